@@ -12,7 +12,7 @@ from posbook.book.position import POSITIONS
 from posbook.book.rules import Rules
 from posbook.book.state import ACCOUNT, CALENDAR, POSITION, SERIES, TEXT, Codec, Owner, Table
 
-_MOST_SERIES_CACHED = 50_000
+_MOST_CACHED = 50_000
 
 
 class Series(Struct, array_like=True, omit_defaults=True):
@@ -38,6 +38,7 @@ class Book:
         self.calendar = CALENDARS.get(table, CALENDAR) or Calendar()
         self.changed: list[Holding] = []
         self._series: dict[str, Series] = {}
+        self._booked_dates: dict[bytes, str] = {}
 
     def set_calendar(self, calendar: Calendar) -> None:
         self.calendar = calendar
@@ -50,20 +51,40 @@ class Book:
     def booked_date(self, owner: Owner) -> str:
         return TEXT.get(self.table, ACCOUNT + owner.key()) or ""
 
+    def note_booking(self, owner_key: bytes, date: str) -> None:
+        """Most bookings leave the account's latest date as it is, and need not read it."""
+        if date > self._booked_dates.get(owner_key, ""):
+            stored = TEXT.get(self.table, ACCOUNT + owner_key) or ""
+            if date > stored:
+                self.table.put(ACCOUNT + owner_key, TEXT.encode(date))
+            if len(self._booked_dates) >= _MOST_CACHED:
+                self._booked_dates.clear()
+            self._booked_dates[owner_key] = max(date, stored)
+
+    def forget_account(self, owner_key: bytes) -> None:
+        self._booked_dates.pop(owner_key, None)
+        self.table.delete(ACCOUNT + owner_key)
+
+    def stored_positions(self, prefix: bytes, start: bytes) -> Iterator[tuple[bytes, Owner, str, bytes]]:
+        """Each one's key in the table, which is also what `start` is, its owner, its name and its value."""
+        owner, owner_prefix = Owner("", None), b"\xff"
+        for key, value in self.table.scan(POSITION + prefix, start):
+            if not key.startswith(owner_prefix):
+                owner = Owner.of(key[len(POSITION) :])
+                owner_prefix = POSITION + owner.key()
+            yield key, owner, key[len(owner_prefix) :].decode(), value
+
+    def holding_from(self, key: bytes, name: str, value: bytes) -> Holding:
+        return Holding(self.table, key[len(POSITION) :], name, POSITIONS.decode(value))
+
     def holdings(self, prefix: bytes = b"", start: bytes = b"") -> Iterator[tuple[bytes, Owner, Holding]]:
-        """Each position with its key in the table, which is also what `start` is."""
-        owner, owner_key = Owner("", None), b"\xff"
-        for table_key, value in self.table.scan(POSITION + prefix, start):
-            key = table_key[len(POSITION) :]
-            if not key.startswith(owner_key):
-                owner = Owner.of(key)
-                owner_key = owner.key()
-            yield table_key, owner, Holding(self.table, key, key[len(owner_key) :].decode(), POSITIONS.decode(value))
+        for key, owner, name, value in self.stored_positions(prefix, start):
+            yield key, owner, self.holding_from(key, name, value)
 
     def series(self, name: str) -> Series:
         series = self._series.get(name)
         if series is None:
-            if len(self._series) >= _MOST_SERIES_CACHED:
+            if len(self._series) >= _MOST_CACHED:
                 self._series.clear()
             series = self._series[name] = _SERIES.get(self.table, SERIES + name.encode()) or _UNKNOWN
         return series

@@ -12,8 +12,9 @@ def forget(book: Book, start: bytes) -> Iterator[bytes]:
     """Yield each key as it is done, in order, so that the caller can stop and later start there again."""
     table, kept_from, below = book.table, book.calendar.kept_from, book.calendar.removable_below()
     for key, value in table.scan(ACCOUNT, start):
-        if TEXT.decode(value) < kept_from and not any(table.scan(POSITION + key[len(ACCOUNT) :])):
-            table.delete(key)
+        owner_key = key[len(ACCOUNT) :]
+        if TEXT.decode(value) < kept_from and not any(table.scan(POSITION + owner_key)):
+            book.forget_account(owner_key)
         yield key
     for key, _ in table.scan(SERIES, start):
         book.forget_series(key[len(SERIES) :].decode())

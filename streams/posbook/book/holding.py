@@ -3,7 +3,7 @@
 from decimal import Decimal
 
 from posbook.book.instrument import Instrument
-from posbook.book.numbers import LIMIT, WHOLE_DIGITS, plain
+from posbook.book.numbers import LIMIT, WHOLE_DIGITS, ZERO, plain
 from posbook.book.position import ADJUSTED, CHANGED, DAYS, NETTED, POSITIONS, Day, Entry, Position
 from posbook.book.refusals import Reason, RefusedError
 from posbook.book.state import EARLIER_DAY, POSITION, Table
@@ -49,11 +49,13 @@ class Holding:
     def day(self, date: str) -> Day:
         """For changing."""
         days = self.days
+        if days and days[-1].date == date:
+            return days[-1]
         if not days:
             days.append(Day(date))
         elif date > days[-1].date:
             days.append(days[-1].quiet_day_after(date))
-        elif date < days[-1].date:
+        else:
             later = self.since(date)
             if later[0].date == date:
                 return later[0]
@@ -79,7 +81,7 @@ class Holding:
 
     def check(self) -> None:
         for day in self.days:
-            if day.long < 0 or day.short < 0:
+            if day.long < ZERO or day.short < ZERO:
                 side, left = ("long", day.long) if day.long < 0 else ("short", day.short)
                 raise self._insufficient(f"the {side} position in {{}} would be {plain(left)}", day)
             if day.pledged or day.abandoned:
@@ -126,11 +128,12 @@ class Holding:
         return True
 
     def save(self) -> None:
-        *earlier, latest = self.days
-        if earlier:
+        days = self.days
+        if len(days) > 1:
+            earlier = days[:-1]
             for day in earlier:
                 self.table.put(EARLIER_DAY + self.key + day.date.encode(), DAYS.encode(day))
             self.oldest_date = min(self.oldest_date or earlier[0].date, earlier[0].date)
             self.previous_date = earlier[-1].date
-        position = Position(self.instrument, latest, self.oldest_date, self.previous_date)
+        position = Position(self.instrument, days[-1], self.oldest_date, self.previous_date)
         self.table.put(POSITION + self.key, POSITIONS.encode(position))

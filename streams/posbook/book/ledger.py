@@ -17,7 +17,7 @@ from posbook.book.position import (
     RENETTED,
     Entry,
 )
-from posbook.book.state import ACCOUNT, POSITION, TEXT, Owner
+from posbook.book.state import POSITION, Owner
 from posbook.errors import BrokenInvariantError
 
 
@@ -37,7 +37,7 @@ class Ledger:
         holding = self._load(name)
         if holding is None:
             holding = self.holdings[name] = Holding(self.book.table, self.owner_key + name.encode(), name, instrument)
-        else:
+        elif holding.instrument != instrument:
             holding.instrument = holding.instrument.filled_from(instrument)
         return holding
 
@@ -121,9 +121,8 @@ class Ledger:
         self._write(date)
 
     def _write(self, date: str) -> None:
-        table = self.book.table
+        book = self.book
         for holding in self.holdings.values():
             holding.save()
-        self.book.changed += self.holdings.values()
-        if date > (TEXT.get(table, ACCOUNT + self.owner_key) or ""):
-            table.put(ACCOUNT + self.owner_key, TEXT.encode(date))
+            book.changed.append(holding)
+        book.note_booking(self.owner_key, date)

@@ -24,5 +24,7 @@ def plain(number: Decimal) -> str:
     """Spell a number with no exponent and no trailing zeros."""
     if not number:
         return "0"
-    text = format(number, "f")
+    text = str(number)
+    if "E" in text:
+        text = format(number, "f")
     return text.rstrip("0").rstrip(".") if "." in text else text

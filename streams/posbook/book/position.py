@@ -1,8 +1,10 @@
 """One position on one date, and the rows that explain it."""
 
 from decimal import Decimal
+from functools import lru_cache
+from itertools import groupby
 
-from msgspec import Struct
+from msgspec import Raw, Struct
 
 from posbook.book.instrument import Instrument
 from posbook.book.numbers import ZERO
@@ -36,9 +38,18 @@ POSITION_TYPES = {
     **{row: row for row in (EXERCISED, ASSIGNED, FROM_EXERCISE, FROM_ASSIGNMENT)},
 }
 SHOWN = frozenset({*POSITION_TYPES, *DISPOSITIONS, PLEDGED})
+_TAKEN_AWAY = frozenset({EXERCISED, ASSIGNED})
 
 Sides = tuple[Decimal, Decimal]
 _NO_ROW = (ZERO, ZERO, 0)
+
+
+@lru_cache(maxsize=1024)
+def _rows_by_type(present: tuple[str, ...]) -> tuple[tuple[str, tuple[str, ...]], ...]:
+    """Each PosType(703) that a report may show, in order, with those of a day's rows that add up to it."""
+    types = POSITION_TYPES | {row: row for row in DISPOSITIONS}
+    rows = [row for row in types if row in present]
+    return tuple((position_type, tuple(names)) for position_type, names in groupby(rows, types.__getitem__))
 
 
 class Entry(Struct, array_like=True, gc=False):
@@ -100,7 +111,7 @@ class Day(Struct, array_like=True, omit_defaults=True):
 
     def carry(self, row: str, long: Decimal, short: Decimal) -> None:
         """Let an amount booked on this date or an earlier one count in the balances."""
-        if row in (EXERCISED, ASSIGNED):
+        if row in _TAKEN_AWAY:
             self.long -= long
             self.short -= short
         elif row in POSITION_TYPES:
@@ -121,8 +132,13 @@ class Day(Struct, array_like=True, omit_defaults=True):
         return day
 
     def start(self) -> Sides:
-        before = self.quiet_day_before(self.date)
-        return before.long, before.short
+        start_long, start_short = self.long, self.short
+        for row, (long, short, _) in self.rows.items():
+            if row in _TAKEN_AWAY:
+                start_long, start_short = start_long + long, start_short + short
+            elif row in POSITION_TYPES:
+                start_long, start_short = start_long - long, start_short - short
+        return start_long, start_short
 
     def free_long(self) -> Decimal:
         return max(self.long - self.pledged - self.abandoned, ZERO)
@@ -148,19 +164,19 @@ class Day(Struct, array_like=True, omit_defaults=True):
 
     def reported_rows(self) -> dict[str, Sides]:
         """SOD, the rows that are not zero, and FIN, by PosType(703)."""
-        sums: dict[str, Sides] = {}
-        for row, position_type in POSITION_TYPES.items():
-            if row in self.rows:
-                (long, short), (more_long, more_short) = sums.get(position_type, (ZERO, ZERO)), self.row(row)
-                sums[position_type] = (long + more_long, short + more_short)
-        left_long, left_short = self.long, self.short
-        for row in DISPOSITIONS:  # the position may have shrunk since they were made
-            if row in self.rows:
-                long, short = self.row(row)
-                sums[row] = long, short = min(long, left_long), min(short, left_short)
+        rows, left_long, left_short = self.rows, self.long, self.short
+        reported = {"SOD": self.start()}
+        for position_type, names in _rows_by_type(tuple(rows)):
+            long, short, _ = rows[names[0]]
+            for name in names[1:]:
+                long, short = long + rows[name][0], short + rows[name][1]
+            if position_type in DISPOSITIONS:  # the position may have shrunk since they were made
+                long, short = min(long, left_long), min(short, left_short)
                 left_long, left_short = left_long - long, left_short - short
-        moved = {position_type: sides for position_type, sides in sums.items() if any(sides)}
-        return {"SOD": self.start(), **moved, "FIN": (self.long, self.short)}
+            if long or short:
+                reported[position_type] = long, short
+        reported["FIN"] = self.long, self.short
+        return reported
 
 
 class Position(Struct, array_like=True, omit_defaults=True):
@@ -172,5 +188,26 @@ class Position(Struct, array_like=True, omit_defaults=True):
     previous_date: str = ""
 
 
+class _Ending(Struct, array_like=True, gc=False):
+    """The first fields of a Day, with its numbers as they are spelled."""
+
+    date: str
+    long: str = "0"
+    short: str = "0"
+
+
+class Glimpse(Struct, array_like=True, gc=False):
+    """The first fields of a Position. It is several times quicker to read than the whole."""
+
+    instrument: Raw
+    latest: _Ending
+
+    def is_held_on(self, date: str) -> bool:
+        """False also where only an earlier day's record can tell."""
+        latest = self.latest
+        return latest.date <= date and bool(Decimal(latest.long) or Decimal(latest.short))
+
+
 POSITIONS: Codec[Position] = Codec(Position)
+GLIMPSES: Codec[Glimpse] = Codec(Glimpse)
 DAYS: Codec[Day] = Codec(Day)

@@ -17,6 +17,7 @@ from posbook.book.position import (
     FILLS,
     FROM_ASSIGNMENT,
     FROM_EXERCISE,
+    GLIMPSES,
     LARGE_TRADER,
     POSITIONS,
     SHOWN,
@@ -73,6 +74,7 @@ class Balances(Struct):
     available: dict[str, Decimal]
 
 
+_OF_ALL_POSITIONS = (Level.POSITIONS, Level.TRADES)
 _DELIVERIES = frozenset({FROM_EXERCISE, FROM_ASSIGNMENT})
 # The rows whose undoing takes a position out of a level, which its subscribers must hear of.
 _ROWS_OF_LEVEL = {
@@ -88,7 +90,7 @@ def _has_money(report: Report) -> bool:
 
 def _is_at_level(report: Report) -> bool:
     day, level = report.day, report.level
-    if level <= Level.TRADES:
+    if level in _OF_ALL_POSITIONS:
         return bool(day.long or day.short or not SHOWN.isdisjoint(day.rows) or _has_money(report))
     if level is Level.LARGE_TRADER:
         return bool(day.large_trader_row())
@@ -109,19 +111,35 @@ def report_of(book: Book, query: Query, owner: Owner, holding: Holding, date: st
     return report if report is not None and _is_at_level(report) else None
 
 
+def _candidates(book: Book, query: Query, start: bytes) -> Iterator[tuple[bytes, Owner, str, bytes, str]]:
+    """As `Book.stored_positions`, each with the date to report it on."""
+    prefix, wanted = query.owner.key(), query.instrument
+    if wanted is not None and wanted.symbol is not None and query.owner.account is not None:
+        prefix += f"{wanted.symbol}\0".encode()
+    dated, date = None, ""
+    for key, owner, name, value in book.stored_positions(prefix, start):
+        if owner is not dated:
+            dated, date = owner, query.date or book.latest_date(owner)
+        yield key, owner, name, value, date
+
+
 def walk(book: Book, query: Query, start: bytes = b"") -> Iterator[tuple[bytes, Report | None]]:
     """Yield each position's key with its report, or with None if it does not answer the query.
 
     The caller can stop at any key, also amid many that do not match, and later start there again.
     """
-    prefix, wanted = query.owner.key(), query.instrument
-    if wanted is not None and wanted.symbol is not None and query.owner.account is not None:
-        prefix += f"{wanted.symbol}\0".encode()
-    dated, date = None, ""
-    for key, owner, holding in book.holdings(prefix, start):
-        if owner is not dated:
-            dated, date = owner, query.date or book.latest_date(owner)
-        yield key, report_of(book, query, owner, holding, date)
+    for key, owner, name, value, date in _candidates(book, query, start):
+        yield key, report_of(book, query, owner, book.holding_from(key, name, value), date)
+
+
+def tally(book: Book, query: Query, start: bytes = b"") -> Iterator[tuple[bytes, bool]]:
+    """As `walk`, but it tells only whether there is a report."""
+    wants_all = query.instrument is None and query.accounts is None and query.level in _OF_ALL_POSITIONS
+    for key, owner, name, value, date in _candidates(book, query, start):
+        if wants_all and GLIMPSES.decode(value).is_held_on(date):
+            yield key, True
+        else:
+            yield key, report_of(book, query, owner, book.holding_from(key, name, value), date) is not None
 
 
 def walk_trades(book: Book, query: Query, start: bytes = b"") -> Iterator[tuple[bytes, Trade | None]]:
@@ -171,7 +189,7 @@ def update_of(book: Book, query: Query, owner: Owner, holding: Holding) -> Repor
     if SHOWN.isdisjoint(rows):
         return None
     report = report_as_it_is(book, query, owner, holding, max(holding.days[-1].date, query.date or ""))
-    if report is None or query.level <= Level.TRADES or _is_at_level(report):
+    if report is None or query.level in _OF_ALL_POSITIONS or _is_at_level(report):
         return report
     had_money = query.level is Level.SETTLEMENT and FILLS in rows and report.settlement is not None
     return report if had_money or not _ROWS_OF_LEVEL[query.level].isdisjoint(rows) else None

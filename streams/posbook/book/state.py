@@ -69,7 +69,7 @@ class Codec(Generic[T]):
         return FORMAT_VERSION + self._encode(value)
 
     def decode(self, stored: bytes) -> T:
-        if not stored.startswith(FORMAT_VERSION):
+        if stored[:1] != FORMAT_VERSION:
             raise BrokenInvariantError(f"a stored value has format {stored[:1].hex()}, which this release cannot read")
         value: T = self._decode(stored[1:])
         return value

@@ -55,7 +55,7 @@ class Committer:
     def _send_outputs(self, transaction: Transaction) -> None:
         produce = self._producer.produce
         for topic, value, key, partition, headers in transaction.sends:
-            produce(topic, value, key, partition, headers=headers)  # type: ignore[arg-type]
+            produce(topic, value, key, partition, None, None, 0, headers)  # type: ignore[arg-type]  # a keyword is slow
 
     def _send_changelog(self, writes: Mapping[bytes, bytes | None], delivered: list[Message]) -> None:
         def note(error: KafkaError | None, message: Message) -> None:

@@ -4,6 +4,7 @@ import logging
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ log = logging.getLogger("posbook")
 
 # Keys that start with a zero byte are the engine's. This one is never in the changelog.
 _STAMP_KEY = b"\x00stamp"
+_BLOCK_BYTES = 4096  # RocksDB's default, for data and for parts of indexes and filters
 
 
 class Stamp(Struct, array_like=True):
@@ -36,7 +38,7 @@ class Memory:
     """Shared by the stores of one process: half for a cache, and half for their write buffers."""
 
     def __init__(self, size_bytes: int = 128 << 20, stores: int = 1) -> None:
-        self.cache = rocksdict.Cache(size_bytes // 2)
+        self.cache = rocksdict.Cache.new_hyper_clock_cache(size_bytes // 2, _BLOCK_BYTES)
         self.buffer_bytes = max(size_bytes // 2 // max(stores, 4), 1 << 20)
 
 
@@ -45,6 +47,9 @@ def _options(memory: Memory) -> rocksdict.Options:
     blocks.set_block_cache(memory.cache)
     blocks.set_cache_index_and_filter_blocks(True)  # else they would grow with the book
     blocks.set_pin_l0_filter_and_index_blocks_in_cache(True)
+    # A large file's whole filter would not fit into a shard of the cache, and each lookup would read it again.
+    blocks.set_index_type(rocksdict.BlockBasedIndexType.two_level_index_search())
+    blocks.set_partition_filters(True)
     blocks.set_bloom_filter(10, False)  # each new request looks for an id that is not there
     options = rocksdict.Options(raw_mode=True)
     options.set_block_based_table_factory(blocks)
@@ -80,9 +85,10 @@ class _Reader:
         try:
             cursor: Any = self._db.iter(options)
             cursor.seek(max(prefix, start))
-            while cursor.valid() and (key := cursor.key()).startswith(prefix):
-                yield key, cursor.value()
-                cursor.next()
+            is_valid, key_here, value_here, step = cursor.valid, cursor.key, cursor.value, cursor.next
+            while is_valid() and (key := key_here()).startswith(prefix):
+                yield key, value_here()
+                step()
             cursor.status()  # raises if the scan ended on an error and not at its end
         except Exception as error:
             raise self._failure("read", error) from None
@@ -147,11 +153,13 @@ class Store(_Reader):
         if is_current:
             self.stamp.current_at_seconds = time.time()
         batch = rocksdict.WriteBatch(raw_mode=True)
-        for key, value in writes:
+        put = batch.put
+        # RocksDB looks for each key's place from that of the one before. The sort is stable, so the last write wins.
+        for key, value in sorted(writes, key=itemgetter(0)):
             if value is None:
                 batch.delete(key)
             else:
-                batch.put(key, value)
+                put(key, value)
         batch.put(_STAMP_KEY, _STAMPS.encode(self.stamp))
         try:
             self._db.write(batch)

@@ -82,7 +82,9 @@ def read_instrument(fields: Fields) -> Instrument | None:
         return None
     if "NoLegs" in fields:
         instrument = structs.replace(instrument, legs=tuple(filter(None, map(read_leg, fields["NoLegs"]))) or None)
-    return _with_underlying(instrument, fields.get("NoUnderlyings"), UNDERLYING_TERMS)
+    if "NoUnderlyings" in fields:
+        instrument = _with_underlying(instrument, fields["NoUnderlyings"], UNDERLYING_TERMS)
+    return instrument
 
 
 def required_instrument(fields: Fields) -> Instrument:

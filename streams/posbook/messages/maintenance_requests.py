@@ -1,7 +1,7 @@
 """A Position Maintenance Request (AL), read for the book."""
 
 from decimal import Decimal
-from functools import cache
+from functools import lru_cache
 from hashlib import blake2b
 
 from msgspec import msgpack
@@ -16,6 +16,7 @@ from posbook.messages.message import Fields, Message
 from posbook.messages.required import check_readable, code, required
 
 _encode_sorted = msgpack.Encoder(order="deterministic").encode
+_HASH = blake2b(digest_size=12)  # a copy of it is quicker to make than a new one
 
 
 def read_submission(message: Message, number: int, time_ms: int, owner: Owner) -> Submission:
@@ -33,35 +34,38 @@ def read_submission(message: Message, number: int, time_ms: int, owner: Owner) -
     return Submission(number, time_ms, owner, sender, request_id, date, digest(message), content)
 
 
-@cache
-def _not_content() -> frozenset[str]:
-    return header_names() | {"TransactTime"}
+@lru_cache(maxsize=1024)
+def _not_content(present: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(name for name in present if name in header_names() or name == "TransactTime")
 
 
 def digest(message: Message) -> bytes:
     """The same for the same content, whatever its format, order, header or time of sending."""
     content = message.fields.copy()
-    for name in _not_content().intersection(content):
+    for name in _not_content(tuple(content)):
         del content[name]
     if message.fault is not None:
         content["fault"] = message.fault
-    return blake2b(_encode_sorted(content), digest_size=12).digest()
+    hashed = _HASH.copy()
+    hashed.update(_encode_sorted(content))
+    return hashed.digest()
 
 
 def _maintenance(fields: Fields) -> Maintenance:
+    transaction_type = int(required(fields, "PosTransType"))
+    method = code(fields, "AdjustmentType", DISPOSITION, FINAL, DISPOSITION)
+    instrument, quantities = read_instrument(fields), []
+    for row in fields.get("NoPositions", ()):
+        long, short = row.get("LongQty"), row.get("ShortQty")
+        quantities.append(Quantity(row.get("PosType"), long and Decimal(long), short and Decimal(short)))
     instruction = Instruction(
-        int(required(fields, "PosTransType")),
-        code(fields, "AdjustmentType", DISPOSITION, FINAL, default=DISPOSITION),
-        read_instrument(fields),
-        [_quantity(row) for row in fields.get("NoPositions", ())],
+        transaction_type,
+        method,
+        instrument,
+        quantities,
         fields.get("ContraryInstructionIndicator") == "Y",
         fields.get("PriorSpreadIndicator") == "Y",
         Decimal(fields["ThresholdAmount"]) if "ThresholdAmount" in fields else None,
     )
     action = code(fields, "PosMaintAction", NEW, REVERSE)
     return Maintenance(action, instruction, fields.get("OrigPosReqRefID"), fields.get("PosMaintRptRefID"))
-
-
-def _quantity(row: Fields) -> Quantity:
-    long, short = row.get("LongQty"), row.get("ShortQty")
-    return Quantity(row.get("PosType"), long and Decimal(long), short and Decimal(short))

@@ -7,6 +7,7 @@ from posbook.messages.dictionary import Layout, layout_of
 from posbook.messages.instruments import NO_SYMBOL
 from posbook.messages.message import Dialect, Fields, Message, Version
 
+_FIX44 = Version.FIX44  # looking a member up in an enum is slow
 _NO_AMOUNT = [{"PosAmtType": "CASH", "PosAmt": "0"}]
 _NO_QUANTITY = [{"PosType": "PA"}]
 _NO_PRICE = {"SettlPrice": "0", "SettlPriceType": "2", "PriorSettlPrice": "0"}
@@ -69,7 +70,7 @@ def profile_of(layout: Layout, version: Version) -> Profile:
 
 def adapted(kind: str, fields: Fields, version: Version) -> Fields:
     """What depends on more than one field. Doing it twice does no harm."""
-    if kind in ("AP", "AW") and version is Version.FIX44:
+    if version is _FIX44 and kind in ("AP", "AW"):
         fields = dict(fields)
         if "SettlPrice" not in fields:
             fields.pop("SettlPriceType", None)  # a placeholder must not pass for a final price

@@ -15,6 +15,7 @@ from posbook.messages.replies import header, parties
 from posbook.messages.values import timestamp_at
 
 _MOST_BALANCE_CHARACTERS, _BALANCE_OVERHEAD = 512 << 10, 20
+_LARGE_TRADER = Level.LARGE_TRADER  # looking a member up in an enum is slow
 _ECHOED = ("PosReqType", "SubscriptionRequestType", "AcctIDSource", "AccountType")
 
 
@@ -35,7 +36,7 @@ def position_body(report: Report) -> Fields:
     day, fields = report.day, instrument_fields(report.instrument)
     fields["Account"] = report.owner.account
     fields["ClearingBusinessDate"] = day.date
-    is_submission = report.level is Level.LARGE_TRADER
+    is_submission = report.level is _LARGE_TRADER
     rows = (day.large_trader_row() or {"FIN": (ZERO, ZERO)}) if is_submission else day.reported_rows()
     fields["NoPositions"] = [
         {"PosType": position_type, "LongQty": plain(long), "ShortQty": plain(short)}

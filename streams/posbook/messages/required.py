@@ -4,6 +4,8 @@ from posbook.book.refusals import Reason, RefusedError
 from posbook.messages import dictionary
 from posbook.messages.message import Fields, Message
 
+_DIGITS: dict[str | None, int] = {str(number): number for number in range(100)}
+
 
 def check_readable(message: Message) -> None:
     if message.fault is not None:
@@ -18,9 +20,10 @@ def required(fields: Fields, name: str) -> str:
 
 
 def code(fields: Fields, name: str, lowest: int, highest: int, default: int | None = None) -> int:
+    number = _DIGITS.get(fields.get(name))
+    if number is not None and lowest <= number <= highest:
+        return number
     if default is not None and name not in fields:
         return default
     text = required(fields, name)
-    if not (text.isascii() and text.isdigit() and lowest <= int(text) <= highest):
-        raise RefusedError(Reason.INVALID, f"{dictionary.fields()[name]} {text} is not from {lowest} to {highest}")
-    return int(text)
+    raise RefusedError(Reason.INVALID, f"{dictionary.fields()[name]} {text} is not from {lowest} to {highest}")

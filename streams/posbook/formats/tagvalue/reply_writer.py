@@ -22,7 +22,11 @@ class _Renderers(dict[tuple[str, ...], _Render]):
         self._layout, self._version, self._is_group = layout, version, is_group
 
     def entries(self, entries: list[Fields]) -> str:
-        return "".join([self[tuple(entry)](entry) for entry in entries])
+        """With their count in front."""
+        text = f"{len(entries)}\x01"
+        for entry in entries:
+            text += self[tuple(entry)](entry)
+        return text
 
     def __missing__(self, present: tuple[str, ...]) -> _Render:
         if len(self) >= _MOST_SHAPES:
@@ -46,7 +50,7 @@ class _Renderers(dict[tuple[str, ...], _Render]):
                 raise KeyError(present)
             if member.group is not None:
                 scope[name] = _renderers(member.group, self._version, is_group=True).entries
-                parts.append(f"{member.field.tag}={{len({value})}}\x01{{{name}({value})}}")
+                parts.append(f"{member.field.tag}={{{name}({value})}}")
             elif name in profile.codes:
                 scope[name] = {code: code for code in profile.codes[name]}
                 parts.append(f"{member.field.tag}={{{name}[{value}]}}\x01")
@@ -67,9 +71,10 @@ def _of_message(kind: str, version: Version) -> _Renderers:
 
 
 def write(kind: str, fields: Fields, dialect: Dialect) -> bytes:
-    fields = adapted(kind, fields, dialect.version)
+    version = dialect.version
+    fields = adapted(kind, fields, version)
     try:
-        text = _of_message(kind, dialect.version)[tuple(fields)](fields)
+        text = _of_message(kind, version)[tuple(fields)](fields)
     except KeyError:
-        return writer.write(Message(kind, conform(kind, fields, dialect.version), dialect))
+        return writer.write(Message(kind, conform(kind, fields, version), dialect))
     return writer.framed(kind, text, dialect)

@@ -7,7 +7,7 @@ from msgspec import Raw
 
 from posbook.book import reports
 from posbook.book.dates import date_at
-from posbook.book.reports import Balances, Report, Trade
+from posbook.book.reports import Balances, Query, Report, Trade
 from posbook.messages.position_requests import UNSUBSCRIBE, read_query
 from posbook.messages.reports import body_of
 from posbook.topology.answers import Answer
@@ -27,28 +27,36 @@ def answer(desk: Desk, request: Request, progress: Progress) -> bool:
     return (_to_assembler if request.via_assembler else _in_band)(desk, request, progress)
 
 
-def _walk(
-    desk: Desk, request: Request, progress: Progress, with_trades: bool
-) -> Iterator[Report | Trade | Balances | None]:
-    about = (desk.book, read_query(request.message.fields, request.owner, request.accounts), progress.start())
+def _query(request: Request) -> Query:
+    return read_query(request.message.fields, request.owner, request.accounts)
+
+
+def _walk(desk: Desk, request: Request, start: bytes) -> Iterator[tuple[bytes, Report | Trade | Balances | None]]:
+    about = (desk.book, _query(request), start)
     positions = reports.walk_balances(*about) if request.as_balances else reports.walk(*about)
     # Trades come first, so that a client that has every AP has them too.
-    for key, found in chain(reports.walk_trades(*about) if with_trades else (), positions):
-        progress.key = key
-        yield found
+    return chain(reports.walk_trades(*about), positions)
+
+
+def _tally(desk: Desk, request: Request, start: bytes) -> Iterator[tuple[bytes, bool]]:
+    about = (desk.book, _query(request), start)
+    if request.as_balances:
+        return ((key, found is not None) for key, found in reports.walk_balances(*about))
+    return reports.tally(*about)
 
 
 def _in_band(desk: Desk, request: Request, progress: Progress) -> bool:
     """Every AP carries the count, so the positions are walked twice."""
     answer, transaction = Answer(request), desk.transaction
     if progress.step == _COUNTING:
-        for found in _walk(desk, request, progress, with_trades=False):
-            progress.count += found is not None
+        for key, counts in _tally(desk, request, progress.start()):
+            progress.key, progress.count = key, progress.count + counts
             if transaction.is_full():
                 return False
         answer.acknowledge(desk.outbox, transaction, progress.count)
         progress.next_step()
-    for found in _walk(desk, request, progress, with_trades=True):
+    for key, found in _walk(desk, request, progress.start()):
+        progress.key = key
         if found is not None:
             kind, body = body_of(found)
             progress.sent += kind == "AP"
@@ -59,11 +67,12 @@ def _in_band(desk: Desk, request: Request, progress: Progress) -> bool:
 
 
 def _to_assembler(desk: Desk, request: Request, progress: Progress) -> bool:
-    for found in _walk(desk, request, progress, with_trades=True):
+    for key, found in _walk(desk, request, progress.start()):
+        progress.key = key
         if found is not None:
             progress.sent += 1
             progress.count += not isinstance(found, Trade)
-            desk.to_assembler(request, Row(request.number, progress.key, Raw(encode(body_of(found)))))
+            desk.to_assembler(request, Row(request.number, key, Raw(encode(body_of(found)))))
         if desk.transaction.is_full():
             return False
     date = request.message.fields.get("ClearingBusinessDate") or desk.book.latest_date(request.owner)
