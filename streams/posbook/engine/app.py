@@ -90,8 +90,9 @@ class App(faust.App):
             raise PosbookError(f"{each.task.name} was given offset {fetch.start} where {each.next_offset} comes next")
         each.next_offset = fetch.end
         each.in_transit -= 1
-        records = [Record(r.topic, r.partition, r.offset, r.timestamp, r.key, r.value or b"") for r in fetch.records]
-        each.task.offer(SOURCE, Batch(records, {(fetch.place.topic, fetch.place.partition): fetch.end}))
+        topic, partition = fetch.place
+        records = [Record(topic, partition, r.offset, r.timestamp, r.key, r.value or b"") for r in fetch.records]
+        each.task.offer(SOURCE, Batch(records, {(topic, partition): fetch.end}))
 
     def _new_transport(self) -> Transport:
         return Transport(self.conf.broker_consumer, self)

@@ -1,6 +1,7 @@
 """The commit, written once. docs/architecture.md says what a crash after each step does."""
 
 from collections.abc import Mapping
+from itertools import islice
 from time import monotonic
 from typing import Any
 
@@ -64,10 +65,11 @@ class Committer:
 
         if writes:
             produce, (topic, partition) = self._producer.produce, self._changelog
-            *rest, (last_key, last_value) = writes.items()
-            for key, value in rest:
+            entries = iter(writes.items())
+            for key, value in islice(entries, len(writes) - 1):
                 produce(topic, value, key, partition)
-            produce(topic, last_value, last_key, partition, on_delivery=note)
+            key, value = next(entries)
+            produce(topic, value, key, partition, on_delivery=note)
 
     def _send_group_offsets(self, transaction: Transaction) -> None:
         self._group_offsets |= transaction.offsets

@@ -7,6 +7,9 @@ watermark that was asked for after the record was fetched. Fetches and questions
 from collections import deque
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
+from itertools import groupby
+from operator import attrgetter
+from typing import NamedTuple
 
 from posbook.engine.stage import Record
 from posbook.engine.transaction import Place
@@ -15,13 +18,25 @@ from posbook.engine.transaction import Place
 SortKey = Callable[[Record], tuple[int, int]]
 
 
+def _size(records: Iterable[Record]) -> int:
+    return sum(map(len, map(attrgetter("value"), records)))
+
+
+class _Run(NamedTuple):
+    """Records of one partition that were fetched in one round. It is never empty."""
+
+    round: int
+    records: deque[Record]
+
+
 @dataclass(slots=True)
 class Lane:
     """One partition. `position` is the next offset that its consumer would read."""
 
     position: int
-    waiting: deque[tuple[tuple[int, int], int, Record]] = field(default_factory=deque)
+    waiting: deque[_Run] = field(default_factory=deque)
     waiting_bytes: int = 0
+    first_key: tuple[int, int] | None = None  # of the first that waits, if it has been worked out
     watermarks: deque[tuple[int, int, float]] = field(default_factory=deque)  # round, offset, when it was asked
     read_through_round: int = -1
     blocked_at: int | None = None
@@ -41,17 +56,17 @@ class Merge:
         self.lanes: dict[Place, Lane] = {}
 
     def add(self, records: Iterable[Record], positions: Mapping[Place, int]) -> None:
-        lanes, sort_key, this_round = self.lanes, self._sort_key, self._round
-        for record in records:
-            lane = lanes[record.topic, record.partition]
-            lane.waiting.append((sort_key(record), this_round, record))
-            lane.waiting_bytes += len(record.value)
-            lane.position = record.offset + 1
+        lanes = self.lanes
+        for place, found in groupby(records, attrgetter("topic", "partition")):
+            lane, run = lanes[place], _Run(self._round, deque(found))
+            lane.waiting.append(run)
+            lane.waiting_bytes += _size(run.records)
+            lane.position = run.records[-1].offset + 1
         for place, lane in lanes.items():
             lane.advance(positions.get(place, 0))
 
     def needs_watermarks(self) -> bool:
-        return any(lane.waiting and lane.waiting[-1][1] == self._round for lane in self.lanes.values())
+        return any(lane.waiting and lane.waiting[-1].round == self._round for lane in self.lanes.values())
 
     def note_watermarks(self, watermarks: Mapping[Place, int], now: float) -> None:
         """They must have been asked for after everything that was added so far was fetched."""
@@ -79,20 +94,40 @@ class Merge:
             allowed_round = min(
                 (lane.read_through_round for lane in idle if lane.blocked_at is None), default=self._round
             )
-            first, *others = sorted(busy, key=lambda lane: lane.waiting[0][0])
-            waiting, count = first.waiting, len(released)
-            rival = others[0].waiting[0][0] if others else None
-            while waiting and waiting[0][1] <= allowed_round and (rival is None or waiting[0][0] <= rival):
-                _, fetched_in, record = waiting.popleft()
-                first.waiting_bytes -= len(record.value)
-                record.incomplete = fetched_in > safe_round
-                released.append(record)
-            if len(released) == count:
+            first, *others = sorted(busy, key=self._first_key) if len(busy) > 1 else busy
+            run = first.waiting[0]
+            if run.round > allowed_round:
                 break
+            taken = self._take(first, self._first_key(others[0]) if others else None)
+            if run.round > safe_round:
+                for record in taken:
+                    record.incomplete = True
+            released += taken
         return released
+
+    def _first_key(self, lane: Lane) -> tuple[int, int]:
+        if lane.first_key is None:
+            lane.first_key = self._sort_key(lane.waiting[0].records[0])
+        return lane.first_key
+
+    def _take(self, lane: Lane, rival: tuple[int, int] | None) -> list[Record]:
+        """The lane's first record, and those of its run that follow until one sorts after `rival`."""
+        records, lane.first_key = lane.waiting[0].records, None
+        taken = [records.popleft()]
+        if rival is None:
+            taken += records
+            records.clear()
+        else:
+            while records and self._sort_key(records[0]) <= rival:
+                taken.append(records.popleft())
+        if not records:
+            lane.waiting.popleft()
+        lane.waiting_bytes -= _size(taken)
+        return taken
 
     def resume_offsets(self) -> dict[Place, int]:
         """Where each partition would have to be read from again, if all that was released were done."""
         return {
-            place: lane.waiting[0][2].offset if lane.waiting else lane.position for place, lane in self.lanes.items()
+            place: lane.waiting[0].records[0].offset if lane.waiting else lane.position
+            for place, lane in self.lanes.items()
         }

@@ -35,9 +35,15 @@ def holds_abort_marker(_: Any, batch: Any) -> bool:
     return record is not None and bool(ControlRecord.parse(record.key) == ABORT_MARKER)
 
 
+def as_unpacked(_: Any, place: Any, record: Any) -> Any:
+    """aiokafka would copy each record into a dataclass, which is most of the work of restoring a table."""
+    return record
+
+
 class ConsumerThread(driver.AIOKafkaConsumerThread):
     def _create_worker_consumer(self, transport: Any) -> Any:
         PartitionRecords._contains_abort_marker = holds_abort_marker
+        PartitionRecords._consumer_record = as_unpacked
         self.consumer.in_transaction = True  # the driver's only switch for read_committed
         try:
             consumer = super()._create_worker_consumer(transport)

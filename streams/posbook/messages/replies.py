@@ -48,10 +48,11 @@ _SWAPPED = {
 
 @lru_cache(maxsize=1024)
 def _header_names(present: tuple[str, ...]) -> tuple[tuple[tuple[str, str], ...], tuple[str, ...]]:
-    """Of a request's fields: those that are swapped into the reply's header, and those that it does not echo."""
+    """Of a request's fields: those that are swapped into the reply's header, and those that it must lose."""
     not_echoed = (header_names() - {"MessageEncoding"}) | {"Text", "EncodedText"}
     swapped = tuple((name, _SWAPPED[name]) for name in present if name in _SWAPPED)
-    return swapped, tuple(name for name in present if name in not_echoed)
+    overwritten = {"TargetCompID", "MsgSeqNum", "SendingTime", *(ours for _, ours in swapped)}
+    return swapped, tuple(name for name in present if name in not_echoed - overwritten)
 
 
 def _add_header(fields: Fields, request: Fields, swapped: tuple[tuple[str, str], ...], time_ms: int) -> Fields:

@@ -26,7 +26,7 @@ class Bundler:
     def __init__(self, topic: str, partitions: int, transaction: Transaction) -> None:
         self.partitions, self.transaction, self._topic = partitions, transaction, topic
         self._items: defaultdict[int, list[Raw]] = defaultdict(list)
-        self._sizes: defaultdict[int, int] = defaultdict(int)
+        self._sizes = [0] * partitions
 
     def add(self, key: bytes, item: bytes) -> None:
         self._add(partition_of(key, self.partitions), item)
@@ -50,7 +50,8 @@ class Bundler:
             self._send(partition)
 
     def _send(self, partition: int) -> None:
-        self.transaction.reserve(-self._sizes.pop(partition))
+        self.transaction.reserve(-self._sizes[partition])
+        self._sizes[partition] = 0
         self.transaction.send(self._topic, RECORDS.encode(self._items.pop(partition)), partition=partition)
 
     def flush(self) -> None:

@@ -1,6 +1,7 @@
 """Sending replies and dead letters."""
 
 import re
+from functools import lru_cache
 from hashlib import sha256
 from itertools import islice
 
@@ -42,14 +43,15 @@ def reply_key(target: str, request_id: str | None) -> bytes:
     return f"{target}/{request_id or ''}".encode()
 
 
+@lru_cache(maxsize=4096)
+def _shared_headers(kind: str, target: str, content_type: bytes) -> Headers:
+    """A transaction holds thousands of replies, and so makes and frees far fewer objects if they share these."""
+    return [("msg-type", kind.encode()), ("target", target.encode()), ("content-type", content_type)]
+
+
 def _headers(kind: str, target: str, request_id: str | None, content_type: bytes, cause: Message) -> Headers:
-    return [
-        ("msg-type", kind.encode()),
-        ("target", target.encode()),
-        ("request-id", (request_id or "").encode()),
-        ("content-type", content_type),
-        *cause.trace,
-    ]
+    of_kind, of_target, of_content = _shared_headers(kind, target, content_type)
+    return [of_kind, of_target, ("request-id", (request_id or "").encode()), of_content, *cause.trace]
 
 
 class Outbox:

@@ -18,6 +18,7 @@ _SEEN_BEFORE_LEARNING = 200
 _MOST_PATTERNS, _MOST_COUNTED = 12, 1000
 _VALUE = "([!-~][ -~]*+)(?<! )"
 _TRAILER_BYTES = len("10=000\x01")
+_CHECKSUMS = [f"{number:03}" for number in range(256)]
 
 
 class _Regular(NamedTuple):
@@ -37,8 +38,8 @@ class Regulars:
         text = data.decode("latin-1")
         for match, build, model in self._known:
             if found := match(text):
-                values, end = found.groups(), len(data) - _TRAILER_BYTES
-                if int(values[0]) != end - found.end(1) - 1 or int(values[-1]) != checksum(data[:end]):
+                values, summed = found.groups(), data[:-_TRAILER_BYTES]
+                if int(values[0]) != len(summed) - found.end(1) - 1 or values[-1] != _CHECKSUMS[checksum(summed)]:
                     return None
                 try:
                     return Message(model.kind, build(values), model.dialect)

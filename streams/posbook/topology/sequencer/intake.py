@@ -19,6 +19,8 @@ class Intake:
         self.ownership = Ownership(self.rules.identity, settings.senders)
         self.calendar = CALENDARS.get(transaction, CALENDAR) or Calendar()
         self.number = NUMBER.get(transaction, LAST_NUMBER) or 0
+        pinning: list[Settings | Sender] = [settings, *settings.senders.values()]
+        self.pins_dialects = any(each.reply_format or each.reply_version for each in pinning)
         self.begin(transaction)
 
     def begin(self, transaction: Transaction) -> None:

@@ -65,7 +65,7 @@ def take_maintenance(intake: Intake, message: Message, record: Record, refusal: 
     owner, refusal = _owner(intake, message, refusal)
     command = Maintain(intake.number, record.time_ms, owner, message, refusal)
     encoded = _encoded(command)
-    if command.refusal is None and message.fault is None and not Terms.FIELDS.isdisjoint(message.fields):
+    if command.refusal is None and message.fault is None and not message.fields.keys().isdisjoint(Terms.FIELDS):
         with suppress(RefusedError):  # the keeper says what is wrong with it
             terms.learn(required_instrument(message.fields))
     intake.journal.add(owner.key(), encoded)

@@ -119,7 +119,8 @@ class Sequencer(ResumableStage):
             message.trace = trace_of(record)
         gate = self._topics.gate_at[record.topic]
         refusal = self._settle_who_speaks(fields, gate) if self._topics.private else None
-        message.dialect = intake.reply_dialect(fields.get("SenderCompID"), message.dialect)
+        if intake.pins_dialects:
+            message.dialect = intake.reply_dialect(fields.get("SenderCompID"), message.dialect)
         topic = gate.input_of.get(kind)
         if topic == record.topic and kind == "AL":
             if requests.take_maintenance(intake, message, record, refusal, self._terms):
