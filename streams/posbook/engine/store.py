@@ -19,7 +19,7 @@ log = logging.getLogger("posbook")
 
 # Keys that start with a zero byte are the engine's. This one is never in the changelog.
 _STAMP_KEY = b"\x00stamp"
-_BLOCK_BYTES = 4096  # RocksDB's default, for data and for parts of indexes and filters
+_BLOCK_BYTES = 4096  # RocksDB's default
 
 
 class Stamp(Struct, array_like=True):
@@ -50,12 +50,17 @@ def _options(memory: Memory) -> rocksdict.Options:
     # A large file's whole filter would not fit into a shard of the cache, and each lookup would read it again.
     blocks.set_index_type(rocksdict.BlockBasedIndexType.two_level_index_search())
     blocks.set_partition_filters(True)
+    blocks.set_metadata_block_size(4 * _BLOCK_BYTES)
+    blocks.set_pin_top_level_index_and_filter(True)
     blocks.set_bloom_filter(10, False)  # each new request looks for an id that is not there
     options = rocksdict.Options(raw_mode=True)
     options.set_block_based_table_factory(blocks)
     options.set_memtable_prefix_bloom_ratio(0.02)
     options.set_memtable_whole_key_filtering(True)
     options.set_write_buffer_size(memory.buffer_bytes)
+    # In proportion to our small buffers. With the defaults, every fourth flush would rewrite up to 256 MB.
+    options.set_max_bytes_for_level_base(32 << 20)
+    options.set_target_file_size_base(16 << 20)
     options.set_compression_type(rocksdict.DBCompressionType.lz4())
     options.set_keep_log_file_num(2)
     return options

@@ -38,21 +38,20 @@ _RIGHTS_BY_CFI = {"OP": PUT, "OC": CALL}
 Terms = tuple[str | None, ...]
 
 
-@lru_cache(maxsize=8192)
 def _as_written(terms: Terms) -> Instrument:
     instrument = Instrument(*terms)  # type: ignore[arg-type]
     if instrument.put_or_call not in (None, PUT, CALL):
         raise RefusedError(Reason.INVALID, f"PutOrCall(201) {instrument.put_or_call} is neither 0 (put) nor 1 (call)")
     if instrument.multiplier is not None and (instrument.multiplier == "0" or instrument.multiplier[0] == "-"):
         raise RefusedError(Reason.INVALID, f"ContractMultiplier(231) {instrument.multiplier} must be more than zero")
-    return structs.replace(
-        instrument,
-        symbol=None if instrument.symbol == NO_SYMBOL else instrument.symbol,
-        put_or_call=instrument.put_or_call or _RIGHTS_BY_CFI.get((instrument.cfi or "")[:2]),
-    )
+    if instrument.symbol == NO_SYMBOL:
+        instrument = structs.replace(instrument, symbol=None)
+    if instrument.put_or_call is None and instrument.cfi is not None:
+        instrument = structs.replace(instrument, put_or_call=_RIGHTS_BY_CFI.get(instrument.cfi[:2]))
+    return instrument
 
 
-@lru_cache(maxsize=8192)
+@lru_cache(maxsize=1024)
 def _named(terms: Terms) -> Instrument | None:
     instrument = _as_written(terms)
     if instrument.symbol is not None:
