@@ -93,7 +93,7 @@ def _fill(firm, positions, accounts):
     firm.connect()
     _timed(firm, [adjustment(0)])
     booking_seconds, _ = _timed(firm, [adjustment(number) for number in range(positions)])
-    for size in (10_000, 80_000):
+    for size in (10_000, 150_000):
         seconds, _ = _timed(firm, [adjustment((firm.made * 7_919) % positions) for _ in range(size)])
     return {"booking_s": booking_seconds, "per_second": size / seconds, "peak_megabytes": firm.workers.peak_megabytes}
 

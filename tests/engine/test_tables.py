@@ -3,6 +3,7 @@ import time
 from types import SimpleNamespace
 
 import pytest
+import rocksdict
 
 from posbook.engine.store import Store
 from posbook.engine.tables import restore
@@ -43,6 +44,25 @@ def test_reads_see_the_open_transaction_then_the_committing_one_then_the_store(s
             wanted = sorted(item for item in model.items() if item[0].startswith(prefix) and item[0] >= start)
             assert list(transaction.scan(prefix, start)) == wanted
         assert transaction.get(chosen) == model.get(chosen)
+
+
+def test_the_last_write_of_a_key_wins(store):
+    store.write([(b"b", b"2"), (b"a", b"1"), (b"b", b"1"), (b"a", None), (b"c", None), (b"c", b"3")], 1, True)
+    assert (store.get(b"a"), store.get(b"b"), store.get(b"c")) == (None, b"1", b"3")
+
+
+def test_files_with_whole_filters_and_indexes_still_open(tmp_path):
+    blocks, options = rocksdict.BlockBasedOptions(), rocksdict.Options(raw_mode=True)
+    blocks.set_bloom_filter(10, False)
+    options.set_block_based_table_factory(blocks)
+    options.set_compression_type(rocksdict.DBCompressionType.lz4())
+    entries = {b"p%06d" % number: b"%d" % number for number in range(20_000)}
+    with rocksdict.Rdict(str(tmp_path), options) as earlier:
+        for key, value in entries.items():
+            earlier[key] = value
+    assert list(tmp_path.glob("*.sst"))
+    store = Store(tmp_path, "cluster", "topic")
+    assert dict(store.scan(b"p")) == {key: store.get(key) for key in entries} == entries
 
 
 def fetch(start, end, **values):

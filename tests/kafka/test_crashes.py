@@ -6,7 +6,9 @@ import signal
 
 import pytest
 
+from tests.support.firm import Firm
 from tests.support.fix import adjust, of_kind
+from tests.support.workers import Workers
 
 STEPS = ["_send_outputs", "_send_changelog", "_send_group_offsets", "_commit_to_kafka", "_write_store"]
 
@@ -50,6 +52,20 @@ def test_a_frozen_worker_is_fenced(workers, firm):
     load(firm, 100, 100)
     firm.answered_once([f"L{number}" for number in range(200)])
     assert firm.total() == 40
+
+
+def test_a_commit_that_kafka_never_answers_stops_the_worker(own_broker, prefix, tmp_path):
+    broker = own_broker()
+    with Workers(broker.address, prefix, tmp_path) as workers, Firm(broker.address, prefix) as firm:
+        workers.start(partitions=1).ready().stop()
+        for number, step in enumerate(["_send_changelog", "_send_group_offsets"]):
+            load(firm, number, 1)
+            worker = workers.start(sabotage=["freeze_broker_after", step, broker.process.pid])
+            assert "timed out" in worker.refusal().lower()
+            broker.process.send_signal(signal.SIGCONT)
+        workers.start()
+        firm.answered_once(["L0", "L1"])
+        assert firm.total("49=FIRM1") == 2
 
 
 def test_a_long_report_survives_a_failover_to_an_empty_disk(workers, firm):

@@ -23,7 +23,7 @@ from posbook.topology.keeper import close as keeper_close
 from posbook.topology.sequencer.close import Closer
 
 
-def _after_step(step, stage, topic_end, nth, strike):
+def _after_step(step, stage, topic_end, nth, strike, victim=None):
     """Strike in the nth commit of a stage that sends to a topic, when the step's records have reached the broker."""
     real_commit, real_step, seen = Committer.commit, getattr(Committer, step), []
 
@@ -39,7 +39,7 @@ def _after_step(step, stage, topic_end, nth, strike):
         if self.doomed:
             self._producer.flush()
             print("sabotage", flush=True)
-            os.kill(os.getpid(), strike)
+            os.kill(victim or os.getpid(), strike)
 
     Committer.commit = commit
     setattr(Committer, step, faulty_step)
@@ -51,6 +51,13 @@ def kill_after(step, stage, topic_end, nth):
 
 def freeze_after(step, stage, topic_end, nth):
     _after_step(step, stage, topic_end, nth, signal.SIGSTOP)
+
+
+def freeze_broker_after(step, broker_pid):
+    """The commit's next step finds no one there. Its patience is cut short."""
+    committer.TIMEOUT_SECONDS = committer.TRANSACTION_SECONDS = 8
+    committer._GROUP_OFFSETS_EVERY_SECONDS = 0
+    _after_step(step, "keeper", "out.am", 1, signal.SIGSTOP, broker_pid)
 
 
 def kill_in_close(stage, step):
