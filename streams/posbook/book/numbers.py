@@ -9,7 +9,7 @@ LIMIT = Decimal(10**WHOLE_DIGITS)
 
 # Python's default context rounds silently at 28 digits. This one holds a sum of products of three
 # numbers of full size, and raises where it would have to round. All of the book's arithmetic runs in it.
-EXACT = Context(prec=160, traps=[Inexact, InvalidOperation, DivisionByZero, Overflow])
+EXACT = Context(prec=160, capitals=1, traps=[Inexact, InvalidOperation, DivisionByZero, Overflow])
 _ROUNDING = Context(prec=EXACT.prec, rounding=ROUND_HALF_UP)
 _STEPS = [Decimal(1).scaleb(-places) for places in range(FRACTION_DIGITS + 1)]
 
@@ -24,7 +24,7 @@ def plain(number: Decimal) -> str:
     """Spell a number with no exponent and no trailing zeros."""
     if not number:
         return "0"
-    text = str(number)
+    text = EXACT.to_sci_string(number)  # quicker than `format`
     if "E" in text:
         text = format(number, "f")
     return text.rstrip("0").rstrip(".") if "." in text else text
