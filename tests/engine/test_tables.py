@@ -1,11 +1,15 @@
 import random
+import shutil
 import time
+from contextlib import closing
 from types import SimpleNamespace
 
 import pytest
 import rocksdict
+from msgspec import msgpack
 
-from posbook.engine.store import Store
+from posbook.engine.rocks import Memory
+from posbook.engine.store import Store, read_only
 from posbook.engine.tables import restore
 from posbook.engine.transaction import Transaction
 from posbook.engine.transport import Fetch
@@ -63,6 +67,61 @@ def test_files_with_whole_filters_and_indexes_still_open(tmp_path):
     assert list(tmp_path.glob("*.sst"))
     store = Store(tmp_path, "cluster", "topic")
     assert dict(store.scan(b"p")) == {key: store.get(key) for key in entries} == entries
+
+
+def test_a_store_keeps_its_cache_and_its_filter_when_it_is_opened_again(tmp_path):
+    for size_bytes in (32 << 20, 64 << 20):
+        store = Store(tmp_path, "cluster", "topic", Memory(size_bytes))
+        store.write([(b"a", b"1")], 1, is_current=True)
+        assert store._db.property_int_value("rocksdb.block-cache-capacity") == size_bytes // 2
+        store.close()
+        assert "filter_policy=bloomfilter" in max(tmp_path.glob("OPTIONS-*")).read_text()
+
+
+def test_a_store_with_a_damaged_manifest_is_refused_or_whole_up_to_its_stamp(tmp_path):
+    store, dice, said = Store(tmp_path / "live", "cluster", "topic"), random.Random(0), set()
+    for number in range(1, 4):
+        store._db.flush()
+        store.write([(b"k%d" % number, b"v")], number, is_current=True)
+    shutil.copytree(tmp_path / "live", tmp_path / "killed")
+    store.close()
+    (manifest,) = (tmp_path / "killed").glob("MANIFEST-*")
+    whole = manifest.read_bytes()
+    for place in range(0, len(whole), 3):
+        folder = shutil.copytree(tmp_path / "killed", tmp_path / str(place))
+        (folder / manifest.name).write_bytes(whole[:place] + dice.randbytes(8) + whole[place + 8 :])
+        try:
+            with closing(Store(folder, "cluster", "topic")) as store:
+                assert len(list(store.scan(b"k"))) == store.stamp.next_offset
+        except PosbookError as error:
+            said.add(str(error).partition(": ")[2].partition(".")[0])
+    assert "some of what was written to it is missing" in said
+
+
+@pytest.mark.parametrize("lost", [{1}, {2}, {1, 2}, {2, 3}])
+def test_a_store_that_lost_some_writes_is_not_opened(tmp_path, lost):
+    with closing(Store(tmp_path, "cluster", "topic")) as store:
+        database = store._db
+        for number in range(1, 5):
+            store._db = SimpleNamespace(write=id) if number in lost else database
+            store.write([(b"k%d" % number, b"v")], number, is_current=True)
+    with pytest.raises(PosbookError, match="is missing"):
+        Store(tmp_path, "cluster", "topic")
+    with pytest.raises(PosbookError, match="is missing"), read_only(tmp_path):
+        pass
+
+
+@pytest.mark.parametrize("marked_writes", [0, 3])
+def test_a_stamp_with_no_count_of_writes_is_carried_on(tmp_path, marked_writes):
+    with closing(Store(tmp_path, "cluster", "topic")) as store:
+        for _ in range(marked_writes):
+            store.write((), 1, is_current=True)
+        store._db[b"a"] = b"1"
+        store._db[b"\0stamp"] = b"\x01" + msgpack.encode(["cluster", "topic", 7, time.time()])
+    for offset in (7, 8, 9):
+        with closing(Store(tmp_path, "cluster", "topic")) as store:
+            assert (store.stamp.next_offset, store.get(b"a")) == (offset, b"1")
+            store.write((), offset + 1, is_current=True)
 
 
 def fetch(start, end, **values):

@@ -11,15 +11,18 @@ from typing import Any
 import rocksdict
 from msgspec import Struct
 
-from posbook.book.state import Codec
+from posbook.book.state import Codec, numbered
+from posbook.engine.rocks import Memory, destroy_database, open_database
 from posbook.engine.transaction import Readable
 from posbook.errors import PosbookError
 
 log = logging.getLogger("posbook")
 
-# Keys that start with a zero byte are the engine's. This one is never in the changelog.
+# Keys that start with a zero byte are the engine's. These are never in the changelog.
 _STAMP_KEY = b"\x00stamp"
-_BLOCK_BYTES = 4096  # RocksDB's default
+_MARK = b"\x00write"  # and then its number
+
+_OPENINGS_BESIDE_A_WRITER = 10
 
 
 class Stamp(Struct, array_like=True):
@@ -29,41 +32,10 @@ class Stamp(Struct, array_like=True):
     topic_id: str
     next_offset: int
     current_at_seconds: float
+    writes: int = 0
 
 
 _STAMPS: Codec[Stamp] = Codec(Stamp)
-
-
-class Memory:
-    """Shared by the stores of one process: half for a cache, and half for their write buffers."""
-
-    def __init__(self, size_bytes: int = 128 << 20, stores: int = 1) -> None:
-        self.cache = rocksdict.Cache.new_hyper_clock_cache(size_bytes // 2, _BLOCK_BYTES)
-        self.buffer_bytes = max(size_bytes // 2 // max(stores, 4), 1 << 20)
-
-
-def _options(memory: Memory) -> rocksdict.Options:
-    blocks = rocksdict.BlockBasedOptions()
-    blocks.set_block_cache(memory.cache)
-    blocks.set_cache_index_and_filter_blocks(True)  # else they would grow with the book
-    blocks.set_pin_l0_filter_and_index_blocks_in_cache(True)
-    # A large file's whole filter would not fit into a shard of the cache, and each lookup would read it again.
-    blocks.set_index_type(rocksdict.BlockBasedIndexType.two_level_index_search())
-    blocks.set_partition_filters(True)
-    blocks.set_metadata_block_size(4 * _BLOCK_BYTES)
-    blocks.set_pin_top_level_index_and_filter(True)
-    blocks.set_bloom_filter(10, False)  # each new request looks for an id that is not there
-    options = rocksdict.Options(raw_mode=True)
-    options.set_block_based_table_factory(blocks)
-    options.set_memtable_prefix_bloom_ratio(0.02)
-    options.set_memtable_whole_key_filtering(True)
-    options.set_write_buffer_size(memory.buffer_bytes)
-    # In proportion to our small buffers. With the defaults, every fourth flush would rewrite up to 256 MB.
-    options.set_max_bytes_for_level_base(32 << 20)
-    options.set_target_file_size_base(16 << 20)
-    options.set_compression_type(rocksdict.DBCompressionType.lz4())
-    options.set_keep_log_file_num(2)
-    return options
 
 
 class _Reader:
@@ -72,7 +44,7 @@ class _Reader:
     path: Path
     _db: rocksdict.Rdict
 
-    def _failure(self, verb: str, error: Exception) -> PosbookError:
+    def _failure(self, verb: str, error: Exception | str) -> PosbookError:
         advice = "If it is damaged, move it away; it is rebuilt from the changelog"
         return PosbookError(f"cannot {verb} {self.path}: {error}. {advice}")
 
@@ -98,21 +70,50 @@ class _Reader:
         except Exception as error:
             raise self._failure("read", error) from None
 
+    def _load(self, memory: Memory, is_read_only: bool = False) -> Stamp | None:
+        """Open it, and make sure that it has every write up to its stamp.
+
+        RocksDB can drop a flushed file and keep what came later: if its manifest is damaged, or if it is opened for
+        reading amid a flush. Then the mark from before the gap is still there, or the first is not.
+        """
+        try:
+            self._db = open_database(self.path, memory, is_read_only)
+        except Exception as error:
+            raise self._failure("open", error) from None
+        try:
+            stamp = _STAMPS.decode(stored) if (stored := self.get(_STAMP_KEY)) else None
+            marks = [int.from_bytes(key[len(_MARK) :]) for key, _ in self.scan(_MARK)]
+            if stamp is not None and not stamp.writes:  # it was last written by a release that leaves no marks
+                stamp.writes = max(marks, default=0)
+            if stamp is not None and stamp.writes and marks != [0, stamp.writes]:
+                raise self._failure("open", "some of what was written to it is missing")
+        except PosbookError:
+            self._let_go()
+            raise
+        return stamp
+
+    def _let_go(self) -> None:
+        with suppress(Exception):  # closing tries to flush, which a read-only store refuses
+            self._db.close()
+
 
 @contextmanager
 def read_only(path: Path) -> Iterator[Readable]:
     """As it is now, even while a worker writes to it."""
     reader = _Reader()
     reader.path = path
-    try:
-        reader._db = rocksdict.Rdict(str(path), _options(Memory()), access_type=rocksdict.AccessType.read_only())
-    except Exception as error:
-        raise PosbookError(f"cannot open {path}: {error}") from None
+    for tries_left in reversed(range(_OPENINGS_BESIDE_A_WRITER)):
+        try:
+            reader._load(Memory(), is_read_only=True)
+            break
+        except PosbookError:
+            if not tries_left:
+                raise
+            time.sleep(0.1)
     try:
         yield reader
     finally:
-        with suppress(Exception):  # closing tries to flush, which a read-only store refuses
-            reader._db.close()
+        reader._let_go()
 
 
 class Store(_Reader):
@@ -128,12 +129,7 @@ class Store(_Reader):
             )
 
     def _open(self, cluster_id: str, topic_id: str) -> None:
-        try:
-            self._db = rocksdict.Rdict(str(self.path), _options(self._memory))
-            stored: Any = self._db.get(_STAMP_KEY)
-        except Exception as error:
-            raise self._failure("open", error) from None
-        self.stamp = _STAMPS.decode(stored) if stored else Stamp(cluster_id, topic_id, 0, time.time())
+        self.stamp = self._load(self._memory) or Stamp(cluster_id, topic_id, 0, time.time())
 
     def check_against(self, first_offset: int, end_offset: int, tombstone_seconds: float) -> None:
         """Make sure that reading the changelog on from the stamp gives the whole table."""
@@ -149,7 +145,7 @@ class Store(_Reader):
         if may_miss_deletions:
             log.info("rebuilding %s: it was away for so long that deletions may have been compacted", self.path)
             self.close()
-            rocksdict.Rdict.destroy(str(self.path), _options(self._memory))
+            destroy_database(self.path, self._memory)
             self._open(stamp.cluster_id, stamp.topic_id)
 
     def write(self, writes: Iterable[tuple[bytes, bytes | None]], next_offset: int, is_current: bool) -> None:
@@ -165,11 +161,21 @@ class Store(_Reader):
                 batch.delete(key)
             else:
                 put(key, value)
+        self._mark(batch)
         batch.put(_STAMP_KEY, _STAMPS.encode(self.stamp))
         try:
             self._db.write(batch)
         except Exception as error:
             raise self._failure("write to", error) from None
+
+    def _mark(self, batch: rocksdict.WriteBatch) -> None:
+        """Each write takes the last one's mark away. Mark 0 comes with the first, and stays."""
+        if self.stamp.writes:
+            batch.delete(numbered(_MARK, self.stamp.writes))
+        else:
+            batch.put(numbered(_MARK, 0), b"")
+        self.stamp.writes += 1
+        batch.put(numbered(_MARK, self.stamp.writes), b"")
 
     def close(self) -> None:
         try:

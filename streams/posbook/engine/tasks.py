@@ -14,8 +14,9 @@ from posbook.engine.committer import Committer
 from posbook.engine.failure import die
 from posbook.engine.inputs import Inputs
 from posbook.engine.merge import SortKey
+from posbook.engine.rocks import Memory
 from posbook.engine.stage import StageFactory
-from posbook.engine.store import Memory, Store
+from posbook.engine.store import Store
 from posbook.engine.task import Task
 from posbook.engine.transaction import Place
 from posbook.errors import PosbookError
