@@ -3,10 +3,12 @@
 import hashlib
 import json
 from collections import Counter, defaultdict, deque
+from decimal import Decimal
 from pathlib import Path
 from urllib.parse import urlparse
 
-from tests.model.audit import check_replies, check_sums, place_of, report_of, same, trade_of
+from tests.chaos.updates import Updates
+from tests.model.audit import check_replies, place_of, report_of, trade_of
 from tests.model.fields import Fields
 from tests.model.model import Model
 from tests.support.fix import Reply
@@ -26,28 +28,42 @@ class Checker:
     def __init__(self, settings):
         self.model, self.sent, self.heard = Model(**settings), 0, Counter()
         self.answers = defaultdict(deque)  # by account, whose AMs keep their order
+        self.first_sent_as = {}  # the number that a retry is answered with
+        self.forgotten = set()  # the book does not keep what it refuses for its date
         self.questions = {}
         self.trades = defaultdict(list)  # the questions that still wait for each; an AE has no 721
         self.unasked = Counter()  # the rejects and assignments that are still due
-        self.updates, self.views, self.subscriptions = set(), defaultdict(dict), {}
+        self.may_be_rejected = Counter()  # a second cancel goes also to the accounts that took the first
+        self.updates = Updates(self.model)
         self.open_answers = 0
 
     def expect(self, text, time_ms):
         self.sent += 1
         fields, outcome = Fields.of(text), self.model.apply(text, time_ms)
         if fields[35] == "AL":
-            self.answers[f"{fields[448] or fields[49]}/{fields[1]}".encode()].append((fields[710], outcome.status))
-            self.open_answers += 1
+            self._expect_answer(fields, outcome)
         elif fields[35] == "AN":
-            question = self.questions[self.sent] = Question(fields, outcome)
+            self.questions[self.sent] = Question(fields, outcome)
             for trade in outcome.trades:
                 self.trades[fields[49], fields[710], trade].append(self.sent)
-            if fields[263] == "1" and question.outcome.status != "refused":
-                self.subscriptions[fields[49], fields[710]] = self.sent
-        elif outcome.reason != "already cancelled":
+        elif outcome.reason == "already cancelled":
+            self._due(("cancelled", fields[571]), 1)
+        else:
             self._due(("j", fields[35], fields[571]), len(outcome.refusing) or outcome.status == "refused")
+            if fields[35] == "AE" and self.model.trades.cancels_again:
+                self.may_be_rejected[fields[571]] += 1
         for (owner, series), quantity in (outcome.assignments or {}).items():
             self._due(("AW", fields[75], owner, series, quantity), 1)
+        self.updates.expect(self.sent, fields, outcome)
+
+    def _expect_answer(self, fields, outcome):
+        account = f"{fields[448] or fields[49]}/{fields[1]}".encode()
+        first = self.first_sent_as.setdefault((account, fields[49], fields[710], fields[715]), self.sent)
+        is_remembered = outcome.reason == "retry" and first not in self.forgotten
+        if outcome.reason == "closed date":
+            self.forgotten.add(self.sent)
+        self.answers[account].append((first if is_remembered else self.sent, outcome.status, _echoed(fields)))
+        self.open_answers += 1
 
     def _due(self, key, count):
         self.unasked[key] += count
@@ -56,7 +72,7 @@ class Checker:
             del self.unasked[key]
 
     def outstanding(self):
-        return self.open_answers + len(self.questions) + len(self.unasked)
+        return self.open_answers + len(self.questions) + len(self.unasked) + self.updates.outstanding()
 
     def hear(self, reply):
         kind = reply.headers.get("msg-type")
@@ -64,10 +80,11 @@ class Checker:
         if kind == "AM":
             assert self.answers[reply.key], f"answered twice: {reply}"
             status = ("accepted", "warned", "refused")[int(reply[722])]
-            assert (reply[710], status) == self.answers[reply.key].popleft(), f"answered twice, or wrongly: {reply}"
+            told, due = (int(reply[721]), status, _echoed(reply)), self.answers[reply.key].popleft()
+            assert told == due, f"answered twice, or wrongly: {reply} is not {due}"
             self.open_answers -= 1
         elif reply[325] == "Y":
-            self._update(reply)
+            self.updates.hear(reply)
         elif kind == "AE":
             key = (reply.headers["target"], reply.headers["request-id"], trade_of(reply))
             assert self.trades[key], f"a trade was not expected, or came twice: {reply}"
@@ -84,36 +101,23 @@ class Checker:
             assert kind == "j", reply
             if "already cancelled" not in reply[58]:
                 self._due(("j", reply[372], reply[379]), -1)
+            elif self.may_be_rejected[reply[379]] and ("cancelled", reply[379]) not in self.unasked:
+                self.may_be_rejected[reply[379]] -= 1
+            else:
+                self._due(("cancelled", reply[379]), -1)
 
     def _part(self, number, reply):
         assert number in self.questions, f"answered twice: {reply}"
         question = self.questions[number]
         question.replies.append(reply)
-        if reply[35] == "AP" and question.fields[263] == "1":
-            self.views[number][place_of(reply)] = report_of(reply)
         if len(question.replies) == question.due:
             replies = [part for reply in self.questions.pop(number).replies for part in _opened(reply)]
             check_replies(question.fields, question.outcome, replies)
 
-    def _update(self, reply):
-        if reply[35] == "AP":
-            assert reply[721] not in self.updates, f"an update came twice: {reply}"
-            self.updates.add(reply[721])
-            view, report = self.views[int(reply[721].split("-")[1])], report_of(reply)
-            check_sums(report)
-            if reply[731] != "1":  # a final report is of its own day, and says nothing of later ones
-                view[place_of(reply)] = report
-            else:
-                view.pop(place_of(reply), None)
 
-    def check_subscribers(self, date):
-        """Each position that a live subscription last heard of as it stood must still stand so."""
-        for name in self.model.subscriptions:
-            view = self.views[self.subscriptions[name]]
-            same(
-                {place: report.rows["FIN"] for place, report in view.items()},
-                {place: self.model.report(*place, date).rows["FIN"] for place in view},
-            )
+def _echoed(message):
+    quantities = (message[tag] and Decimal(message[tag]) for tag in (704, 705))
+    return (*(message[tag] for tag in (710, 709, 712, 713, 715)), *quantities)
 
 
 def _opened(reply):

@@ -6,6 +6,7 @@ import signal
 import threading
 import time
 from collections import Counter
+from itertools import cycle
 
 from confluent_kafka import KafkaException
 from confluent_kafka.admin import AlterConfigOpType, ConfigEntry, ConfigResource
@@ -14,6 +15,7 @@ from tests.support.broker import wait_until
 from tests.support.fix import adjust, wire
 
 STEPS = ["_send_outputs", "_send_changelog", "_send_group_offsets", "_commit_to_kafka", "_write_store"]
+_COMMITS = [("sequencer", "journal"), ("keeper", "out.am"), ("assembler", "")]  # a stage, and a topic that it sends to
 # The model cannot know in which order input would be applied if an open transaction were passed.
 _SETTINGS = {"clock_skew_ms": 0, "open_transaction_wait_seconds": 3600, "connect_timeout_seconds": 60}
 
@@ -23,7 +25,7 @@ class Supervisor:
 
     def __init__(self, workers, settings):
         self.workers, self.settings, self.running, self.lock = workers, settings | _SETTINGS, {}, threading.RLock()
-        self.exits = Counter()
+        self.exits, self.scribbled = Counter(), set()
 
     def start(self, slot, sabotage=None):
         with self.lock:
@@ -42,6 +44,9 @@ class Supervisor:
                     assert "unexpected error" not in worker.log, worker.log
                     self.exits[worker.process.returncode] += 1
                     if "If it is damaged, move it away" in worker.log:
+                        assert self.workers.data_dir(slot) in self.scribbled or "File too large" in worker.log, (
+                            worker.log
+                        )
                         shutil.rmtree(self.workers.data_dir(slot))
                     self.start(slot)
 
@@ -64,7 +69,7 @@ class Faults:
 
     def __init__(self, dice, supervisor, cluster, firm):
         self.dice, self.supervisor, self.cluster, self.firm = dice, supervisor, cluster, firm
-        self._steps = dice.sample(STEPS, len(STEPS))
+        self._steps, self._commits = (cycle(dice.sample(each, len(each))) for each in (STEPS, _COMMITS))
 
     def _kill(self, meanwhile=lambda folder: None):
         slot = self.dice.randrange(2)
@@ -76,11 +81,14 @@ class Faults:
         self._kill()
 
     def kill_in_commit(self):
-        slot, step = self.dice.randrange(2), self._steps[0]
-        self._steps = [*self._steps[1:], step]
-        self.supervisor.take(slot).kill()
-        doomed = self.supervisor.start(slot, ["kill_after", step, "keeper", "out.am", self.dice.randint(1, 3)])
+        """The doomed worker is alone, so that it has every stage."""
+        slot, step, commit = self.dice.randrange(2), next(self._steps), next(self._commits)
+        for each in (0, 1):
+            self.supervisor.take(each).kill()
+        doomed = self.supervisor.start(slot, ["kill_after", step, *commit, self.dice.randint(1, 3)])
         wait_until(lambda: doomed.process.poll() is not None, f"the kill after {step}", 300)
+        assert "sabotage" in doomed.log or "If it is damaged" in doomed.log, doomed.log
+        self.supervisor.start(1 - slot)
 
     def freeze(self):
         frozen = self.supervisor.running[self.dice.randrange(2)].process
@@ -122,6 +130,7 @@ class Faults:
 
     def corrupt_disk(self):
         def scribble(folder):
+            self.supervisor.scribbled.add(folder)
             for path in sorted(folder.glob("*/keeper-*/*")):
                 if (size := path.stat().st_size) > 64 and self.dice.random() < 0.5:
                     with path.open("r+b") as stream:

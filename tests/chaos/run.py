@@ -1,8 +1,6 @@
-"""A seeded story on a three-broker Kafka, through faults, held against the model.
+"""A seeded story on a three-broker Kafka, through faults, held against the model."""
 
-usage: python -m tests.chaos.run [MESSAGES [FAULTS [SEED]]]
-"""
-
+import argparse
 import gc
 import json
 import random
@@ -24,6 +22,11 @@ from tests.support.fix import DAY, wire
 from tests.support.workers import Workers, posbook
 
 _DAYS, _MOST_OUTSTANDING, _PATIENCE_SECONDS = 9, 12_000, 300
+# They change nothing, and give every stage work while the last faults are played.
+_FILLERS = [
+    *(f"35=AL|49=F1|709=6|712=3|715={DAY}|1=A{number}|55=IBM" for number in range(20)),
+    "35=AN|49=F1|710=NONE|55=NONE",
+]
 
 
 def windows(generator, size):
@@ -105,12 +108,7 @@ class Run:
                         self.listen(0.1)
                         time.sleep(0.3)
                 while not inflicting.done():
-                    self.send(
-                        [
-                            Message(f"35=AL|49=F1|709=6|712=3|715={DAY}|1=A{n}|55=IBM", window[-1].time_ms)
-                            for n in range(20)
-                        ]
-                    )
+                    self.send([Message(text, window[-1].time_ms) for text in _FILLERS])
                     time.sleep(0.2)
                 inflicting.result()
             finally:
@@ -126,7 +124,23 @@ class Run:
         self.wait(0)
         for _ in range(3):
             self.listen(1)
-        self.checker.check_subscribers(dates[1])
+
+
+def verify(workers, supervisor):
+    """The changelog, and each worker's own stores. Only a disk that was scribbled on may turn out unreadable."""
+    for slot in (0, 1):
+        supervisor.take(slot).kill()
+    command = ("verify", "--brokers", workers.brokers, "--prefix", workers.prefix)
+    folders = [folder for folder in map(workers.data_dir, (0, 1)) if any(folder.glob("*/keeper-*"))]
+    with ThreadPoolExecutor() as threads:
+        of_disks = threads.map(lambda folder: posbook(*command, "--data-dir", folder, timeout=3600), folders)
+        of_changelog = posbook(*command, timeout=3600)
+    said = {}
+    for folder, result in [(None, of_changelog), *zip(folders, of_disks, strict=True)]:
+        text = said[folder.name if folder else "changelog"] = (result.stdout + result.stderr).strip()
+        is_excused = folder in supervisor.scribbled and "If it is damaged" in text
+        assert result.returncode == 0 or is_excused or (folder and "in the middle of a close" in text), text
+    return said
 
 
 def chaos(folder, messages, names, seed):
@@ -139,15 +153,14 @@ def chaos(folder, messages, names, seed):
         run.supervisor.start(0).ready()
         run.supervisor.start(1)
         run.play(Faults(random.Random(seed), run.supervisor, cluster, firm), names)
-        verified = posbook("verify", "--brokers", cluster.address, "--prefix", "chaos", timeout=3600)
-        assert verified.returncode == 0, verified.stdout + verified.stderr
+        verified = verify(workers, run.supervisor)
         workers.is_quiet = True
     return {
         "seed": seed,
         "messages": run.checker.sent,
         "faults": len(names),
         "replies": run.checker.heard,
-        "verify": verified.stdout,
+        "verify": verified,
     }
 
 
@@ -161,9 +174,16 @@ def schedule(count, seed):
     return dice.sample(names[:count], count)
 
 
-if __name__ == "__main__":
+def main():
+    parser = argparse.ArgumentParser(prog="python -m tests.chaos.run", description=__doc__)
+    for name, default in (("messages", 1_000_000), ("faults", 50), ("seed", 1)):
+        parser.add_argument(name, nargs="?", type=int, default=default, help="default: %(default)s")
+    options = parser.parse_args()
     gc.set_threshold(500_000, 50, 1000)  # the model holds millions of objects
-    given = [*map(int, sys.argv[1:])]
-    count_of_messages, count_of_faults, chosen_seed = given + [1_000_000, 50, 1][len(given) :]
     with tempfile.TemporaryDirectory(prefix="chaos-") as scratch:
-        print(json.dumps(chaos(Path(scratch), count_of_messages, schedule(count_of_faults, chosen_seed), chosen_seed)))
+        result = chaos(Path(scratch), options.messages, schedule(options.faults, options.seed), options.seed)
+    print(json.dumps(result, indent=2))
+
+
+if __name__ == "__main__":
+    main()

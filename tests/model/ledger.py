@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from contextlib import contextmanager
+from typing import NamedTuple
 
 from tests.model.fields import Terms, business_day
 
@@ -17,6 +18,14 @@ class RefusedError(Exception):
 def require(condition, reason):
     if not condition:
         raise RefusedError(reason)
+
+
+class Step(NamedTuple):
+    """What a message did to one account. A fill comes with whether it was taken out."""
+
+    owner: tuple
+    entries: list
+    fills: list
 
 
 class Position:
@@ -68,6 +77,7 @@ class Market:
         self.terms = defaultdict(Terms)
         self.prices = defaultdict(dict)  # instrument: date: price
         self.closed = ""
+        self.steps = []  # that the message in hand has taken
 
     def first_open(self):
         return self.closed and business_day(self.closed, 1)
@@ -77,8 +87,8 @@ class Market:
 
 
 class Account:
-    def __init__(self, market, gross):
-        self.market, self.gross = market, gross
+    def __init__(self, market, owner, gross):
+        self.market, self.owner, self.gross = market, owner, gross
         self.positions = defaultdict(Position)
         self.latest = ""
         self.requests = defaultdict(list)  # by sender and 710
@@ -125,7 +135,7 @@ class Account:
         """One step, which is taken back if it is refused or breaks a position."""
         self.entries = []
         try:
-            yield
+            yield (step := Step(self.owner, self.entries, []))
             for instrument, first in dict.fromkeys(entry[:2] for entry in self.entries):
                 position = self.positions[instrument]
                 for date in position.onward(first):
@@ -138,6 +148,7 @@ class Account:
             self.reverse(self.entries)
             raise
         self.latest = max([self.latest, *(entry[1] for entry in self.entries)])
+        self.market.steps.append(step)
 
     def net(self, instrument, date, quantity):
         self.post(instrument, date, "PA", -quantity, -quantity)

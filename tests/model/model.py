@@ -36,11 +36,11 @@ class Model:
 
     def account(self, owner):
         if owner not in self.accounts:
-            self.accounts[owner] = Account(self.market, owner[1] in self.gross_accounts.get(owner[0], ()))
+            self.accounts[owner] = Account(self.market, owner, owner[1] in self.gross_accounts.get(owner[0], ()))
         return self.accounts[owner]
 
     def apply(self, text, time_ms):
-        fields = Fields.of(text)
+        fields, self.market.steps = Fields.of(text), []
         try:
             date = fields[715] or fields[75] or fields[272]
             require(not date or midnight_ms(date) <= time_ms + self.max_days_ahead * 86_400_000, "too far ahead")

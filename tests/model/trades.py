@@ -40,9 +40,12 @@ class Trades:
         self.market, self.account_of = market, account_of
         self.seen = set()  # the hash of each report
         self.named = {}  # a 571 or a 1003: the trade, which is the fills that stand in each account
+        self.half_cancelled = set()  # the ids of trades whose latest report is a cancel that some account refused
+        self.cancels_again = False  # the report in hand is a cancel of such a trade
 
     def report(self, fields):
         """Returns the reason, and the accounts that refused."""
+        self.cancels_again = False
         if (content := hash(tuple(fields.pairs))) in self.seen:
             return "repeat", []
         corrects, cancels = fields[487] in ("1", "2"), fields[487] == "1"
@@ -69,11 +72,13 @@ class Trades:
             trade.pop(owner, None)
             if owner in new:
                 trade[owner] = new[owner]
+        self.cancels_again = cancels and id(trade) in self.half_cancelled
+        (self.half_cancelled.add if cancels and refusing else self.half_cancelled.discard)(id(trade))
         return reason, refusing
 
     def _swap(self, account, old, new, date):
         opposites = []
-        with account.whole():
+        with account.whole() as step:
             if old and old[0].date > self.market.closed:
                 account.undo([entry for fill in old for entry in fill.entries], old[0].last_closed < self.market.closed)
             else:
@@ -84,6 +89,8 @@ class Trades:
                 self._book(account, fill, date)
         for fill in old:
             fill.standing = fill.date <= self.market.closed
+        step.fills.extend([(fill, True) for fill in old if not fill.standing])
+        step.fills.extend([(fill, False) for fill in opposites + new])
         for fill in opposites + new:
             account.trades[fill.date].append(fill)
 
