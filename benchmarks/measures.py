@@ -58,7 +58,8 @@ def two_workers(firm, count):
     for name, number in (("stop", signal.SIGTERM), ("kill", signal.SIGKILL)):
         first, ended_at = len(firm.sent_at), time.time()
         firm.workers.end(1, number)
-        firm.pace(100, 3)
+        time.sleep(0.2)  # so that it answers none of these itself
+        firm.send(firm.adjustment() for _ in range(100))
         firm.drain()
         # Until every partition answers again.
         figures[f"resume_after_{name}_s"] = (
