@@ -1,4 +1,4 @@
-"""usage: python -m benchmarks [--brokers HOST:PORT] [--rounds N] [--chart FILE] [TRIAL...]"""
+"""Prints each trial's figures, as the median of its rounds."""
 
 import argparse
 import json
@@ -28,13 +28,14 @@ TRIALS = {
     "streams": ([PEER, "streams"], measures.race, 150_000),
     "quix": ([PEER, "quix"], measures.race, 20_000),
     "faust": ([PEER, "faust"], measures.race, 5_000),
-    "two-workers": (POSBOOK, measures.two_workers, 100_000),
+    "two-workers": (POSBOOK, measures.two_workers, 150_000),
     "sequencer": ([sys.executable, "-m", "benchmarks.sequencer_alone"], measures.sequencer_alone, 300_000),
     "report": (POSBOOK, measures.report, 100_000),
     "mix": (POSBOOK, mix, 40_000),
     "book-10k": (POSBOOK, measures.many_accounts, 10_000),
     "book-100k": (POSBOOK, measures.many_accounts, 100_000),
     "book-1m": (POSBOOK, measures.many_accounts, 1_000_000),
+    "account-10k": (POSBOOK, measures.one_account, 10_000),
     "account-1m": (POSBOOK, measures.one_account, 1_000_000),
 }
 
@@ -57,10 +58,10 @@ def run(brokers, command, measure, size):
 
 
 def main():
-    parser = argparse.ArgumentParser(description="Prints each trial's figures, as the median of its rounds.")
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("trials", nargs="*", metavar="TRIAL", help=f"of {', '.join(TRIALS)}; all by default")
     parser.add_argument("--brokers", help="without it, a local Kafka is started")
-    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--rounds", type=int, default=3, help="how often each trial is run; 3 by default")
     parser.add_argument("--chart", type=Path, help="write an SVG of posbook and the peers")
     options = parser.parse_args()
     if unknown := set(options.trials) - set(TRIALS):

@@ -54,7 +54,7 @@ def race(firm, count):
 def two_workers(firm, count):
     firm.workers.start(1)
     _wait(lambda: "ready, with" in firm.workers.log(1))
-    figures = {"per_second": throughput(firm, count)["per_second"]}
+    figures = {name: figure for name, figure in throughput(firm, count).items() if name != "megabytes"}
     for name, number in (("stop", signal.SIGTERM), ("kill", signal.SIGKILL)):
         first, ended_at = len(firm.sent_at), time.time()
         firm.workers.end(1, number)

@@ -1,6 +1,7 @@
 """Where posbook cannot go on safely it stops, says why, and destroys nothing."""
 
 import shutil
+import signal
 import time
 from contextlib import closing
 from threading import Timer
@@ -11,10 +12,11 @@ from confluent_kafka.admin import NewPartitions, NewTopic
 
 from posbook.engine.cluster import Cluster
 from posbook.settings import Settings
+from posbook.topology.topics import Topics
 from tests.support.broker import wait_until
 from tests.support.firm import Firm
 from tests.support.fix import adjust
-from tests.support.workers import Workers
+from tests.support.workers import Workers, posbook
 
 
 @pytest.fixture
@@ -59,15 +61,54 @@ def test_an_input_topic_that_was_made_again_is_noticed(used_book, workers, firm)
     assert "in.al partition 0 was deleted and made again" in workers.start().refusal()
 
 
-def test_a_deleted_changelog_is_not_made_again_and_the_store_is_kept(used_book, workers, firm):
-    delete_topic(firm, "keeper.changelog")
-    assert "keeper.changelog is gone" in workers.start().refusal()
-    topic = NewTopic(
-        firm.topic("keeper.changelog"), 4, config={"cleanup.policy": "compact", "max.message.bytes": 8 << 20}
-    )
-    firm.admin.create_topics([topic])[topic.topic].result()
-    assert "belongs to a changelog that was deleted" in workers.start().refusal()
-    assert len(list(workers.data_dir().glob("*/keeper-*/CURRENT"))) == 4
+def make_again(firm, name):
+    (spec,) = (spec for spec in Topics(firm.prefix).specs(4) if spec.name == firm.topic(name))
+    topic = NewTopic(spec.name, spec.partitions, config={**spec.config, "max.message.bytes": 8 << 20})
+    firm.admin.create_topics([topic])[spec.name].result()
+
+
+@pytest.mark.parametrize("name", ["journal", "sequencer.changelog", "keeper.changelog", "assembler.changelog"])
+def test_a_book_that_lost_a_topic_does_not_go_on_even_from_an_empty_disk(workers, firm, name, tmp_path):
+    worker, place = workers.start().ready(), ("--brokers", workers.brokers, "--prefix", workers.prefix)
+    firm.send(adjust("L1", 1))
+    assert firm.total("49=FIRM1") == 1
+    worker.stop()
+    delete_topic(firm, name)
+    assert f"{name} is gone" in workers.start().refusal()
+    assert "--create" not in posbook("topics", *place).stderr
+    make_again(firm, name)
+    for slot in (0, 1):
+        assert f"{name} was deleted and made again" in workers.start(slot).refusal()
+    for command in (["verify"], ["export", tmp_path / "book.avro"]):
+        assert f"{name} was deleted and made again" in posbook(*command, *place).stderr
+    assert len(list(workers.data_dir().glob("*/*/CURRENT"))) == 9
+    assert len(firm.settle()) == 3
+
+
+@pytest.mark.parametrize("name", ["sequencer.changelog", "keeper.changelog"])
+def test_a_changelog_that_is_made_again_under_a_worker_is_never_restored_from(workers, firm, name):
+    worker = workers.start().ready()
+    for number in range(3):
+        firm.send(adjust(f"L{number}", 1))
+        firm.wait("AM", number + 1)
+    time.sleep(4)  # until it has no more to commit
+    worker.process.send_signal(signal.SIGSTOP)
+    delete_topic(firm, name)
+    make_again(firm, name)
+    worker.process.send_signal(signal.SIGCONT)
+    firm.send(adjust("AFTER", 1))
+    assert worker.exit_code() == 1
+    assert f"{name} was deleted and made again" in workers.start(1).refusal()
+    if name == "keeper.changelog":  # a worker that got only the partitions with no record in them could not tell
+        assert posbook("topics", "--brokers", workers.brokers, "--prefix", workers.prefix).returncode == 1
+    answered = [reply[710] for reply in firm.settle()]
+    assert len(answered) == len(set(answered))
+
+
+def test_a_missing_reply_topic_is_named(used_book, workers, firm):
+    delete_topic(firm, "out.am")
+    said = posbook("send", "-", "--brokers", workers.brokers, "--prefix", workers.prefix, stdin=adjust("L2", 1)).stderr
+    assert f"missing, or may not be used: {firm.topic('out.am')}." in said
 
 
 def test_another_partition_count_is_refused(used_book, workers, firm):

@@ -52,7 +52,11 @@ def verify(
 
 
 def export(
-    file: File, brokers: options.Brokers = None, prefix: options.Prefix = None, config: options.Config = None
+    file: File,
+    as_json: options.Json = False,
+    brokers: options.Brokers = None,
+    prefix: options.Prefix = None,
+    config: options.Config = None,
 ) -> None:
     """Write a whole book to a file: positions, closed days, request ids, trades, prices and subscriptions.
 
@@ -63,12 +67,16 @@ def export(
         display.waiting("exporting") as report,
     ):
         count = exporting.export(cluster, file, report)
-    print(f"exported {count:,} entries to {file}")
+    if as_json:
+        display.print_json({"file": str(file), "entries": count})
+    else:
+        print(f"exported {count:,} entries to {file}")
 
 
 def import_book(
     file: File,
     partitions: options.Partitions = None,
+    as_json: options.Json = False,
     brokers: options.Brokers = None,
     prefix: options.Prefix = None,
     config: options.Config = None,
@@ -77,4 +85,7 @@ def import_book(
     loaded = settings.load(config, brokers=brokers, prefix=prefix, partitions=partitions)
     with closing(Cluster(loaded)) as cluster, display.waiting("importing") as report:
         count = importing.import_book(cluster, file, report)
-    print(f"imported {count:,} entries into the book '{loaded.prefix}'")
+    if as_json:
+        display.print_json({"prefix": loaded.prefix, "entries": count})
+    else:
+        print(f"imported {count:,} entries into the book '{loaded.prefix}'")

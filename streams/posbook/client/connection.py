@@ -45,9 +45,16 @@ class Connection:
         visible = cluster.partition_counts()
         self.topics = Topics.among(settings.prefix, visible)
         gates = self.topics.gates if sender is None else [self.topics.gate_of(sender)]
-        gates = [gate for gate in gates if {*gate.outputs, gate.input_of["AN"]} <= visible.keys()]
+        unseen = {gate: sorted({*gate.outputs, gate.input_of["AN"]} - visible.keys()) for gate in gates}
+        gates = [gate for gate in gates if not unseen[gate]]
         if not gates:
             cluster.close()
+            for gate, names in unseen.items():
+                if len(names) < len(gate.outputs):
+                    raise PosbookError(
+                        f"these topics are missing, or may not be used: {', '.join(names)}."
+                        " `posbook topics --create` makes those that are missing"
+                    )
             raise PosbookError(
                 f"there is no book '{settings.prefix}' at {settings.brokers} that {sender or 'this user'} may use:"
                 " start `posbook run`, or give --prefix"

@@ -7,11 +7,12 @@ from typing import Any
 
 from confluent_kafka import KafkaError, KafkaException, Message, TopicPartition
 
-from posbook.engine import offsets
+from posbook.engine import lineage, offsets
 from posbook.engine.clients import TIMEOUT_SECONDS, TRANSACTION_SECONDS, new_producer
 from posbook.engine.cluster import Cluster
 from posbook.engine.store import Store
 from posbook.engine.transaction import Place, Transaction
+from posbook.errors import PosbookError
 
 # The group's offsets serve only lag monitors, and cost two more round trips.
 _GROUP_OFFSETS_EVERY_SECONDS = 1.0
@@ -24,8 +25,16 @@ class Committer:
     Each call has a timeout: after an outage librdkafka can wait for ever for the group's coordinator.
     """
 
-    def __init__(self, cluster: Cluster, changelog: Place, store: Store, topic_ids: Mapping[str, str]) -> None:
+    def __init__(
+        self,
+        cluster: Cluster,
+        changelog: Place,
+        store: Store,
+        topic_ids: Mapping[str, str],
+        lasting_ids: Mapping[str, str],
+    ) -> None:
         self._changelog, self._store, self._topic_ids = changelog, store, topic_ids
+        self._lineage = lineage.as_writes(lasting_ids)
         self._group = cluster.watermarks.consumer_group_metadata()
         self._group_offsets: dict[Place, int] = {}
         self._group_told_at = 0.0
@@ -45,6 +54,7 @@ class Committer:
 
     def commit(self, transaction: Transaction) -> None:
         writes = transaction.writes | offsets.as_writes(transaction.offsets, self._topic_ids)
+        writes |= self._lineage
         delivered: list[Message] = []
         self._producer.begin_transaction()  # 1
         self._send_outputs(transaction)  # 2
@@ -63,13 +73,12 @@ class Committer:
             if error is None:
                 delivered.append(message)
 
-        if writes:
-            produce, (topic, partition) = self._producer.produce, self._changelog
-            entries = iter(writes.items())
-            for key, value in islice(entries, len(writes) - 1):
-                produce(topic, value, key, partition)
-            key, value = next(entries)
-            produce(topic, value, key, partition, on_delivery=note)
+        produce, (topic, partition) = self._producer.produce, self._changelog
+        entries = iter(writes.items())
+        for key, value in islice(entries, len(writes) - 1):
+            produce(topic, value, key, partition)
+        key, value = next(entries)
+        produce(topic, value, key, partition, on_delivery=note)
 
     def _send_group_offsets(self, transaction: Transaction) -> None:
         self._group_offsets |= transaction.offsets
@@ -82,12 +91,11 @@ class Committer:
         self._producer.commit_transaction(TRANSACTION_SECONDS)
 
     def _write_store(self, writes: Mapping[bytes, bytes | None], delivered: list[Message]) -> None:
-        if not writes:
-            self._store.write((), self._store.stamp.next_offset, is_current=True)
-        elif not delivered:
+        if not delivered:
             raise KafkaException(KafkaError(KafkaError._STATE, "a transaction committed without its changelog"))
-        else:
-            # A retried batch may be acknowledged without its offset. Restoring a little again does no harm.
-            offset = delivered[0].offset()
-            next_offset = self._store.stamp.next_offset if offset is None or offset < 0 else offset + 1
-            self._store.write(writes.items(), next_offset, is_current=True)
+        # A retried batch may be acknowledged without its offset. Restoring a little again does no harm.
+        offset, reached = delivered[0].offset(), self._store.stamp.next_offset
+        next_offset = reached if offset is None or offset < 0 else offset + 1
+        self._store.write(writes.items(), max(next_offset, reached), is_current=True)
+        if next_offset < reached:
+            raise PosbookError(lineage.loss(self._changelog[0], "has lost records, or was deleted and made again"))

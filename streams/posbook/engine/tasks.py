@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
-from posbook.engine import offsets
+from posbook.engine import lineage, offsets
 from posbook.engine.clients import end_offsets, first_offsets
 from posbook.engine.cluster import Cluster
 from posbook.engine.committer import Committer
@@ -37,6 +37,7 @@ class StageSpec:
     factory: StageFactory
     inputs: Sequence[str] = ()
     sort_key: SortKey | None = None
+    keeps_source: bool = False  # the book cannot do without what is on it
 
 
 @dataclass
@@ -68,6 +69,8 @@ class Tasks:
         self._specs = {spec.source: spec for spec in specs}
         changelogs = [spec.changelog for spec in specs]
         self._topic_ids = {name: found[0] for name, found in cluster.describe([*self._specs, *changelogs]).items()}
+        lasting = [*(spec.source for spec in specs if spec.keeps_source), *changelogs]
+        self._lineage = {name: self._topic_ids[name] for name in lasting}
         configs = {} if cluster.embedded else cluster.configs(changelogs)
         self._tombstone_seconds = {name: int(config["delete.retention.ms"]) / 1000 for name, config in configs.items()}
         self._memory = Memory(cluster.settings.store_memory_bytes, stores=2 * partitions + 1)
@@ -109,7 +112,7 @@ class Tasks:
         for name, (topic_id, _) in self._cluster.describe([spec.source, spec.changelog]).items():
             if topic_id != topic_ids[name]:
                 raise PosbookError(f"{name} was deleted and made again while this worker was running")
-        committer = Committer(self._cluster, changelog, store, topic_ids)
+        committer = Committer(self._cluster, changelog, store, topic_ids, self._lineage)
         committer.fence()
         watermarks = self._cluster.watermarks
         first, end = first_offsets(watermarks, [changelog, source]), end_offsets(watermarks, [changelog, source])
@@ -127,6 +130,8 @@ class Tasks:
                 raise PosbookError(f"{store.path} was restored to offset {store.stamp.next_offset}, not to its end")
             if each.running:
                 continue
+            if name := lineage.made_again(store.get(lineage.KEY), self._lineage):
+                raise PosbookError(lineage.loss(name))
             stored = offsets.resume_at(store, place, each.topic_ids[place[0]], *each.source_range)
             if stored is None and each.source_range[0] > 0:
                 raise PosbookError(f"{place[0]} partition {place[1]} has lost its start, and there is no state for it")

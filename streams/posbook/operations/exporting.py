@@ -14,6 +14,7 @@ from posbook.operations.copies import Report, catch_up, scratch_store
 from posbook.operations.export_file import Entry
 from posbook.sinks import local
 from posbook.topology.journal import CONFIGURATION_KEY, Restore
+from posbook.topology.losses import refuse_a_loss
 from posbook.topology.sequencer.close_state import CLOSING
 from posbook.topology.sequencer.intake import LAST_NUMBER
 from posbook.topology.topics import Topics
@@ -25,6 +26,8 @@ def export(cluster: Cluster, path: Path, report: Report) -> int:
     """Return the number of entries, as they are read back."""
     if path.exists():
         raise PosbookError(f"{path} is already there, and is not overwritten")
+    if any(each.is_file() for each in path.parents):
+        raise PosbookError(f"cannot write {path}: Not a directory")
     try:
         local.publish(
             path.absolute().parent, path.name, lambda stream: export_file.write(stream, _entries(cluster, report))
@@ -50,6 +53,7 @@ def _check_finished(cluster: Cluster, table: Readable, sources: list[Place]) -> 
 
 def _entries(cluster: Cluster, report: Report) -> Iterator[Entry]:
     topics = Topics.among(cluster.settings.prefix, cluster.partition_counts())
+    refuse_a_loss(cluster, topics)
     own, sources = places_of(cluster, topics.sequencer_changelog)[0], cluster.places([topics.gather, *topics.inputs])
     with scratch_store() as sequencer:
         catch_up(sequencer, cluster, own, report)

@@ -20,6 +20,7 @@ from posbook.messages.values import shown
 from posbook.operations.copies import Report, catch_up, scratch_store
 from posbook.operations.replaying import Replay, commands_in, journal_of
 from posbook.topology.journal import CloseStep
+from posbook.topology.losses import refuse_a_loss
 from posbook.topology.resumable import CURSOR, CURSORS, Cursor, Progress
 from posbook.topology.topics import Topics
 
@@ -60,6 +61,7 @@ class Verification:
         self.behind: list[int] = []  # the partitions whose journal goes on past their table
 
     def __iter__(self) -> Iterator[Difference]:
+        refuse_a_loss(self._cluster, self._topics)
         for changelog in places_of(self._cluster, self._topics.keeper_changelog):
             partition = changelog[1]
             if self._data_dir is not None:

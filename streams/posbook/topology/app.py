@@ -90,6 +90,8 @@ def stages(cluster: Cluster, outbox: Outbox) -> list[StageSpec]:
             topics.inputs,
             merge_order(topics, outbox.codec, cluster.clock_skew_ms),
         ),
-        StageSpec("keeper", topics.journal, topics.keeper_changelog, partial(Keeper, settings, outbox)),
+        StageSpec(
+            "keeper", topics.journal, topics.keeper_changelog, partial(Keeper, settings, outbox), keeps_source=True
+        ),
         StageSpec("assembler", topics.reports, topics.assembler_changelog, partial(Assembler, settings, outbox)),
     ]

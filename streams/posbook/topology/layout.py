@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from posbook.engine.clients import MAX_MESSAGE_BYTES
 from posbook.engine.cluster import Cluster
-from posbook.errors import PosbookError
 from posbook.topology.access import ways_round
+from posbook.topology.losses import loss_in, refuse_a_loss
 from posbook.topology.topics import DEFAULT_PARTITIONS, Topics
 
 
@@ -27,22 +27,14 @@ def create_missing(cluster: Cluster, topics: Topics) -> list[str]:
     missing = [spec for spec in topics.specs(partitions_of(cluster, topics)) if spec.name not in counts]
     names = [spec.name for spec in missing]
     if missing:
-        _check_nothing_is_lost(cluster, topics, names)
+        refuse_a_loss(cluster, topics)
         cluster.create(missing)
     return names
 
 
-def _check_nothing_is_lost(cluster: Cluster, topics: Topics, missing: list[str]) -> None:
-    """Making a deleted changelog again would answer old input a second time, from an empty book."""
-    own = [topics.journal, *topics.changelogs()]
-    if set(own) & set(missing) and cluster.hold_records([name for name in own if name not in missing]):
-        counts = cluster.partition_counts()  # another worker may have made the book just now
-        for name in own:
-            if name not in counts:
-                raise PosbookError(f"{name} is gone, though the rest of the book is there; it is not made again")
-
-
 def check(cluster: Cluster, topics: Topics) -> list[Finding]:
+    if loss := loss_in(cluster, topics):
+        return [Finding(loss)]
     counts, names = cluster.partition_counts(), [spec.name for spec in topics.specs(1)]
     if missing := [name for name in names if name not in counts]:
         return [Finding(f"these topics are missing, and `posbook topics --create` makes them: {', '.join(missing)}")]
