@@ -26,7 +26,7 @@ def test_the_consumer_is_built_as_the_engine_needs(brokers, prefix, tmp_path):
     cluster.create(topics.specs(2))
 
     async def inspect():
-        app = App(cluster, topology.stages(cluster, Outbox(topics, settings.codec())), tmp_path, 2)
+        app = App(cluster, topology.plan(cluster, Outbox(topics, settings.codec()), 2), tmp_path)
         starting = asyncio.ensure_future(app.start())
         while not app.tasks.is_ready():
             await asyncio.sleep(0.05)

@@ -10,7 +10,9 @@ import pytest
 from confluent_kafka import Consumer, TopicPartition
 from confluent_kafka.admin import NewPartitions, NewTopic
 
+from posbook.engine import lineage
 from posbook.engine.cluster import Cluster
+from posbook.engine.reading import table_at
 from posbook.settings import Settings
 from posbook.topology.topics import Topics
 from tests.support.broker import wait_until
@@ -61,15 +63,19 @@ def test_an_input_topic_that_was_made_again_is_noticed(used_book, workers, firm)
     assert "in.al partition 0 was deleted and made again" in workers.start().refusal()
 
 
-def make_again(firm, name):
-    (spec,) = (spec for spec in Topics(firm.prefix).specs(4) if spec.name == firm.topic(name))
+def place_of(workers):
+    return "--brokers", workers.brokers, "--prefix", workers.prefix
+
+
+def make_again(firm, name, partitions=4):
+    (spec,) = (spec for spec in Topics(firm.prefix).specs(partitions) if spec.name == firm.topic(name))
     topic = NewTopic(spec.name, spec.partitions, config={**spec.config, "max.message.bytes": 8 << 20})
     firm.admin.create_topics([topic])[spec.name].result()
 
 
 @pytest.mark.parametrize("name", ["journal", "sequencer.changelog", "keeper.changelog", "assembler.changelog"])
 def test_a_book_that_lost_a_topic_does_not_go_on_even_from_an_empty_disk(workers, firm, name, tmp_path):
-    worker, place = workers.start().ready(), ("--brokers", workers.brokers, "--prefix", workers.prefix)
+    worker, place = workers.start().ready(), place_of(workers)
     firm.send(adjust("L1", 1))
     assert firm.total("49=FIRM1") == 1
     worker.stop()
@@ -86,28 +92,72 @@ def test_a_book_that_lost_a_topic_does_not_go_on_even_from_an_empty_disk(workers
 
 
 @pytest.mark.parametrize("name", ["sequencer.changelog", "keeper.changelog"])
-def test_a_changelog_that_is_made_again_under_a_worker_is_never_restored_from(workers, firm, name):
-    worker = workers.start().ready()
+def test_a_changelog_that_is_made_again_under_a_worker_is_never_restored_from(workers, firm, name, tmp_path):
+    worker = workers.start(partitions=1).ready()
     for number in range(3):
         firm.send(adjust(f"L{number}", 1))
         firm.wait("AM", number + 1)
     time.sleep(4)  # until it has no more to commit
     worker.process.send_signal(signal.SIGSTOP)
     delete_topic(firm, name)
-    make_again(firm, name)
+    make_again(firm, name, 1)
     worker.process.send_signal(signal.SIGCONT)
     firm.send(adjust("AFTER", 1))
     assert worker.exit_code() == 1
     assert f"{name} was deleted and made again" in workers.start(1).refusal()
-    if name == "keeper.changelog":  # a worker that got only the partitions with no record in them could not tell
-        assert posbook("topics", "--brokers", workers.brokers, "--prefix", workers.prefix).returncode == 1
+    for command in (["verify"], ["export", tmp_path / "book.avro"])[name == "sequencer.changelog" :]:
+        assert f"{name} was deleted and made again" in posbook(*command, *place_of(workers)).stderr
     answered = [reply[710] for reply in firm.settle()]
     assert len(answered) == len(set(answered))
 
 
+@pytest.mark.parametrize(
+    "names", [["keeper.changelog"], ["sequencer.changelog"], ["keeper.changelog", "sequencer.changelog"]]
+)
+def test_an_aborted_transaction_does_not_make_a_new_changelog_look_old(used_book, workers, firm, names):
+    for name in names:
+        delete_topic(firm, name)
+        make_again(firm, name)
+    producer = firm.new_producer(**{"transactional.id": firm.topic("late")})
+    producer.init_transactions()
+    producer.begin_transaction()
+    for name in names:
+        for partition in range(4 if name == "keeper.changelog" else 1):
+            producer.produce(firm.topic(name), b"value", b"key", partition)
+    producer.flush()
+    producer.abort_transaction()
+    worker = workers.start(1, sabotage=["take_only", "keeper" if "keeper.changelog" in names else "sequencer"])
+    assert f"{names[-1]} was deleted and made again" in worker.refusal()
+    firm.answered_once(["L1"])
+
+
+def test_an_imported_book_is_guarded_before_its_first_worker(used_book, workers, tmp_path):
+    assert posbook("export", path := tmp_path / "book.avro", *place_of(workers)).returncode == 0
+    with Workers(workers.brokers, f"{workers.prefix}-new", tmp_path) as new, Firm(new.brokers, new.prefix) as again:
+        assert posbook("import", path, *place_of(new)).returncode == 0
+        delete_topic(again, "journal")
+        make_again(again, "journal")
+        assert "journal was deleted and made again" in new.start(1).refusal()
+
+
+def test_tables_that_name_no_topics_are_taken_as_they_are_and_then_guarded(workers, firm):
+    worker = workers.start(sabotage=["record_no_lineage"]).ready()
+    firm.send(adjust("L1", 1))
+    firm.wait("AM")
+    time.sleep(4)  # until it has no more to commit
+    worker.stop()
+    worker, changelog = workers.start().ready(), (firm.topic("sequencer.changelog"), 0)
+    with closing(Cluster(Settings(brokers=workers.brokers))) as cluster:
+        wait_until(lambda: table_at(cluster, changelog, lineage.KEY.__eq__), "the topics' ids", 30)
+    worker.stop()
+    delete_topic(firm, "keeper.changelog")
+    make_again(firm, "keeper.changelog")
+    assert "keeper.changelog was deleted and made again" in workers.start(1).refusal()
+
+
 def test_a_missing_reply_topic_is_named(used_book, workers, firm):
     delete_topic(firm, "out.am")
-    said = posbook("send", "-", "--brokers", workers.brokers, "--prefix", workers.prefix, stdin=adjust("L2", 1)).stderr
+    said = posbook("send", "-", *place_of(workers), stdin=adjust("L2", 1)).stderr
     assert f"missing, or may not be used: {firm.topic('out.am')}." in said
 
 

@@ -13,9 +13,10 @@ import faust
 
 from posbook.book import maintenance
 from posbook.cli.main import main
-from posbook.engine import committer
+from posbook.engine import committer, lineage
 from posbook.engine.committer import Committer
 from posbook.engine.tables import Recovery
+from posbook.engine.tasks import Tasks
 from posbook.errors import BrokenInvariantError
 from posbook.sinks import local
 from posbook.sinks.remote import RemoteSink
@@ -160,6 +161,25 @@ def break_fencing():
             real_commit(self, transaction)
 
     Committer.commit = commit
+
+
+def take_only(stage):
+    """As if other workers had the other stages."""
+    real = Tasks.assign
+
+    async def assign(self, places, generation):
+        await real(
+            self,
+            {place for place in places if place[0] in self._specs and self._specs[place[0]].name == stage},
+            generation,
+        )
+
+    Tasks.assign = assign
+
+
+def record_no_lineage():
+    """As the tables of format 1 may be."""
+    lineage.as_writes = lambda topic_ids: {b"\0heartbeat": b"\x01"}
 
 
 def break_invariant(request_id):

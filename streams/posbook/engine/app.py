@@ -1,6 +1,5 @@
 """The Faust app: group membership, assignment, an agent and a table for each stage, recovery, and the web server."""
 
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +14,7 @@ from posbook.engine.probes import add_probes
 from posbook.engine.stage import Record
 from posbook.engine.tables import Table, TableManager
 from posbook.engine.task import Batch
-from posbook.engine.tasks import SOURCE, StageSpec, Tasks
+from posbook.engine.tasks import SOURCE, Plan, Tasks
 from posbook.engine.transport import Fetch, Transport
 from posbook.errors import PosbookError
 
@@ -36,7 +35,7 @@ class App(faust.App):
     class BootStrategy(base.BootStrategy):
         enable_kafka_producer = False  # each task has its own
 
-    def __init__(self, cluster: Cluster, specs: Sequence[StageSpec], folder: Path, partitions: int) -> None:
+    def __init__(self, cluster: Cluster, plan: Plan, folder: Path) -> None:
         settings = cluster.settings
         super().__init__(
             settings.prefix,
@@ -64,8 +63,8 @@ class App(faust.App):
             web_bind=settings.http_host,
             web_port=settings.http_port,
         )
-        self.tasks = Tasks(cluster, specs, folder, partitions)
-        for spec in specs:
+        self.tasks = Tasks(cluster, plan, folder)
+        for spec in plan.stages:
             changelog = self.topic(spec.changelog, schema=Opaque(), acks=False)
             # A buffer of 1 would make Faust treat the table as a global one.
             self.Table(spec.name, changelog_topic=changelog, recovery_buffer_size=2)

@@ -8,7 +8,7 @@ from typing import Any
 from confluent_kafka import KafkaError, KafkaException, Message, TopicPartition
 
 from posbook.engine import lineage, offsets
-from posbook.engine.clients import TIMEOUT_SECONDS, TRANSACTION_SECONDS, new_producer
+from posbook.engine.clients import TIMEOUT_SECONDS, TRANSACTION_SECONDS, end_offsets, new_producer
 from posbook.engine.cluster import Cluster
 from posbook.engine.store import Store
 from posbook.engine.transaction import Place, Transaction
@@ -34,7 +34,7 @@ class Committer:
         lasting_ids: Mapping[str, str],
     ) -> None:
         self._changelog, self._store, self._topic_ids = changelog, store, topic_ids
-        self._lineage = lineage.as_writes(lasting_ids)
+        self._lineage, self._watermarks = lineage.as_writes(lasting_ids), cluster.watermarks
         self._group = cluster.watermarks.consumer_group_metadata()
         self._group_offsets: dict[Place, int] = {}
         self._group_told_at = 0.0
@@ -97,5 +97,6 @@ class Committer:
         offset, reached = delivered[0].offset(), self._store.stamp.next_offset
         next_offset = reached if offset is None or offset < 0 else offset + 1
         self._store.write(writes.items(), max(next_offset, reached), is_current=True)
-        if next_offset < reached:
+        # librdkafka makes up the offsets of a batch that a broker calls a duplicate, so the broker is asked.
+        if next_offset < reached and end_offsets(self._watermarks, [self._changelog])[self._changelog] < reached:
             raise PosbookError(lineage.loss(self._changelog[0], "has lost records, or was deleted and made again"))

@@ -8,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 from posbook.book.state import FORMAT_VERSION
+from posbook.engine import lineage
 from posbook.engine.committer import Committer
 from posbook.engine.failure import die
 from posbook.engine.stage import Context, Record, Stage, StageFactory
@@ -58,6 +59,8 @@ class Task:
 
         self._stage = factory(Context(partition, partitions, self.store, wake))
         self._stage.start(self._open)
+        if self.store.get(lineage.KEY) is None:  # the first commit brings it
+            self._open.put(_HEARTBEAT_KEY, FORMAT_VERSION)
         self._runner = loop.create_task(self._run(self._stage))
 
     def _wake_within(self, seconds: float) -> None:

@@ -2,7 +2,7 @@
 
 import asyncio
 import logging
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,6 +14,7 @@ from posbook.engine.committer import Committer
 from posbook.engine.failure import die
 from posbook.engine.inputs import Inputs
 from posbook.engine.merge import SortKey
+from posbook.engine.reading import read_committed
 from posbook.engine.rocks import Memory
 from posbook.engine.stage import StageFactory
 from posbook.engine.store import Store
@@ -37,7 +38,16 @@ class StageSpec:
     factory: StageFactory
     inputs: Sequence[str] = ()
     sort_key: SortKey | None = None
-    keeps_source: bool = False  # the book cannot do without what is on it
+
+
+@dataclass(frozen=True)
+class Plan:
+    """`lasting` are the topics that must never be made again. `check_may_start_empty` raises if one of them was."""
+
+    stages: Sequence[StageSpec]
+    partitions: int
+    lasting: Sequence[str]
+    check_may_start_empty: Callable[[], None]
 
 
 @dataclass
@@ -50,6 +60,7 @@ class Assignment:
     topic_ids: dict[str, str]
     changelog_end: int
     source_range: tuple[int, int]
+    is_empty: bool
     next_offset: int | None = None
     running: bool = False
     in_transit: int = 0
@@ -64,16 +75,17 @@ class Assignment:
 
 
 class Tasks:
-    def __init__(self, cluster: Cluster, specs: Sequence[StageSpec], folder: Path, partitions: int) -> None:
-        self._cluster, self._folder, self._partitions = cluster, folder, partitions
+    def __init__(self, cluster: Cluster, plan: Plan, folder: Path) -> None:
+        self._cluster, self._folder, self._plan, specs = cluster, folder, plan, plan.stages
         self._specs = {spec.source: spec for spec in specs}
         changelogs = [spec.changelog for spec in specs]
-        self._topic_ids = {name: found[0] for name, found in cluster.describe([*self._specs, *changelogs]).items()}
-        lasting = [*(spec.source for spec in specs if spec.keeps_source), *changelogs]
-        self._lineage = {name: self._topic_ids[name] for name in lasting}
+        self._topic_ids = {
+            name: found[0] for name, found in cluster.describe({*self._specs, *changelogs, *plan.lasting}).items()
+        }
+        self._lineage = {name: self._topic_ids[name] for name in plan.lasting}
         configs = {} if cluster.embedded else cluster.configs(changelogs)
         self._tombstone_seconds = {name: int(config["delete.retention.ms"]) / 1000 for name, config in configs.items()}
-        self._memory = Memory(cluster.settings.store_memory_bytes, stores=2 * partitions + 1)
+        self._memory = Memory(cluster.settings.store_memory_bytes, stores=2 * plan.partitions + 1)
         self._stores: dict[Place, Store] = {}
         self.assigned: dict[Place, Assignment] = {}
         self.generation = -1
@@ -102,6 +114,8 @@ class Tasks:
         loop = asyncio.get_running_loop()
         with ThreadPoolExecutor(16) as pool:
             taken = await asyncio.gather(*(loop.run_in_executor(pool, self._take_over, *each) for each in mine))
+            if any(each.is_empty for each in taken):
+                await loop.run_in_executor(pool, self._plan.check_may_start_empty)
         self.assigned = {(each.spec.source, each.partition): each for each in taken}
         self.generation = generation
 
@@ -119,7 +133,14 @@ class Tasks:
         if not self._cluster.embedded:
             store.check_against(first[changelog], end[changelog], self._tombstone_seconds[spec.changelog])
         task = Task(f"{spec.name}-{partition}", store, committer, self._cluster.settings.chunk_bytes)
-        return Assignment(spec, partition, task, topic_ids, end[changelog], (first[source], end[source]))
+        is_empty = store.get(lineage.KEY) is None and not self._holds_a_commit(changelog, end[changelog])
+        return Assignment(spec, partition, task, topic_ids, end[changelog], (first[source], end[source]), is_empty)
+
+    def _holds_a_commit(self, changelog: Place, end: int) -> bool:
+        """A transaction that was open when its topic was made again leaves a marker in the new one."""
+        return (
+            bool(end) and not self._cluster.embedded and any(True for _ in read_committed(self._cluster, [changelog]))
+        )
 
     def starting_offsets(self) -> dict[Place, int]:
         """Called when Faust says that the tables are restored. Its recovery swallows errors, so that is checked."""
@@ -142,7 +163,7 @@ class Tasks:
         for each in self.assigned.values():
             if each.next_offset is not None and not each.running:
                 each.task.store.write((), each.task.store.stamp.next_offset, is_current=True)
-                each.task.start(each.spec.factory, each.partition, self._partitions)
+                each.task.start(each.spec.factory, each.partition, self._plan.partitions)
                 each.running = True
                 metrics().restores.inc()
                 if each.spec.inputs:

@@ -6,7 +6,7 @@ import gc
 import logging
 import signal
 import socket
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -15,7 +15,7 @@ from aiohttp.web import Application
 from posbook.engine.app import App
 from posbook.engine.cluster import Cluster
 from posbook.engine.failure import die
-from posbook.engine.tasks import StageSpec
+from posbook.engine.tasks import Plan
 from posbook.errors import PosbookError
 from posbook.settings import Settings
 
@@ -53,23 +53,19 @@ def check_http_address(settings: Settings) -> None:
             raise PosbookError(f"cannot listen on {settings.http_host}:{settings.http_port}: {cause}") from None
 
 
-def serve(
-    cluster: Cluster, specs: Sequence[StageSpec], folder: Path, partitions: int, add_pages: AddPages | None
-) -> None:
+def serve(cluster: Cluster, plan: Plan, folder: Path, add_pages: AddPages | None) -> None:
     """Work until SIGTERM or SIGINT."""
     # A transaction holds tens of thousands of small objects, which the collector would go through again and again.
     gc.freeze()
     gc.set_threshold(200_000, 5, 5)
-    asyncio.run(_serve(cluster, specs, folder, partitions, add_pages))
+    asyncio.run(_serve(cluster, plan, folder, add_pages))
 
 
-async def _serve(
-    cluster: Cluster, specs: Sequence[StageSpec], folder: Path, partitions: int, add_pages: AddPages | None
-) -> None:
+async def _serve(cluster: Cluster, plan: Plan, folder: Path, add_pages: AddPages | None) -> None:
     loop, stopping = asyncio.get_running_loop(), asyncio.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         loop.add_signal_handler(number, stopping.set)
-    app = App(cluster, specs, folder, partitions)
+    app = App(cluster, plan, folder)
     if add_pages is not None and cluster.settings.http_port is not None:
         add_pages(app.web.web_app)  # type: ignore[attr-defined]
 

@@ -14,7 +14,7 @@ from posbook.operations.copies import Report, catch_up, scratch_store
 from posbook.operations.export_file import Entry
 from posbook.sinks import local
 from posbook.topology.journal import CONFIGURATION_KEY, Restore
-from posbook.topology.losses import refuse_a_loss
+from posbook.topology.losses import check_table, refuse_a_loss
 from posbook.topology.sequencer.close_state import CLOSING
 from posbook.topology.sequencer.intake import LAST_NUMBER
 from posbook.topology.topics import Topics
@@ -57,6 +57,7 @@ def _entries(cluster: Cluster, report: Report) -> Iterator[Entry]:
     own, sources = places_of(cluster, topics.sequencer_changelog)[0], cluster.places([topics.gather, *topics.inputs])
     with scratch_store() as sequencer:
         catch_up(sequencer, cluster, own, report)
+        check_table(cluster, topics, sequencer)
         if sequencer.get(CONFIGURATION_KEY) is None:
             raise PosbookError("no worker has run on this book yet")
         if sequencer.get(CLOSING) is not None:

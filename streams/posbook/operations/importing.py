@@ -9,6 +9,7 @@ from pathlib import Path
 from confluent_kafka import Producer
 
 from posbook.book.state import FORMAT_VERSION
+from posbook.engine import lineage
 from posbook.engine.clients import TIMEOUT_SECONDS, TRANSACTION_SECONDS, new_producer
 from posbook.engine.cluster import Cluster
 from posbook.engine.transaction import Overlay, Transaction
@@ -19,6 +20,7 @@ from posbook.topology import layout
 from posbook.topology.assembler import spool
 from posbook.topology.bundles import Bundler, encode, partition_of
 from posbook.topology.journal import CONFIGURATION_KEY, CONFIGURATIONS, Configure, Restore
+from posbook.topology.losses import lasting_ids
 from posbook.topology.outbox import reply_key
 from posbook.topology.sequencer.stage import IMPORTING
 from posbook.topology.topics import Topics
@@ -54,6 +56,8 @@ def import_book(cluster: Cluster, path: Path, report: Report) -> int:
     configure = Configure(layout.partitions_of(cluster, topics), stored.rules)
     writer = _Writer(cluster, topics, configure.partitions)
     writer.put(topics.sequencer_changelog, 0, IMPORTING, FORMAT_VERSION)
+    for key, value in lineage.as_writes(lasting_ids(cluster, topics)).items():
+        writer.put(topics.sequencer_changelog, 0, key, value)
     writer.journal.broadcast(encode(configure))
     for done, (table, key, value) in enumerate(export_file.read(path)):
         if table == "sequencer":

@@ -20,7 +20,7 @@ from posbook.messages.values import shown
 from posbook.operations.copies import Report, catch_up, scratch_store
 from posbook.operations.replaying import Replay, commands_in, journal_of
 from posbook.topology.journal import CloseStep
-from posbook.topology.losses import refuse_a_loss
+from posbook.topology.losses import check_table, refuse_a_loss
 from posbook.topology.resumable import CURSOR, CURSORS, Cursor, Progress
 from posbook.topology.topics import Topics
 
@@ -72,6 +72,7 @@ class Verification:
             with scratch_store() as table:
                 for waits_left in reversed(range(_WAITS_FOR_A_CLOSE)):
                     catch_up(table, self._cluster, changelog, self._report)
+                    check_table(self._cluster, self._topics, table)
                     try:
                         yield from self._compare(partition, table)
                         break

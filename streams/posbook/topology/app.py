@@ -10,12 +10,13 @@ from typing import Any
 from posbook import sinks
 from posbook.engine import worker
 from posbook.engine.cluster import Cluster
-from posbook.engine.tasks import StageSpec
+from posbook.engine.tasks import Plan, StageSpec
 from posbook.errors import OutageError, PosbookError
 from posbook.settings import Settings
 from posbook.topology import layout
 from posbook.topology.assembler.stage import Assembler
 from posbook.topology.keeper.stage import Keeper
+from posbook.topology.losses import check_may_start_empty
 from posbook.topology.outbox import Outbox
 from posbook.topology.sequencer.order import merge_order
 from posbook.topology.sequencer.stage import Sequencer
@@ -39,7 +40,7 @@ def run(settings: Settings, embedded: bool = False, pages: Pages | None = None) 
         outbox = Outbox(topics, settings.codec(patient=False))
         _register_schemas(outbox)
         add_pages = None if pages is None else lambda application: pages(application, cluster, folder)
-        worker.serve(cluster, stages(cluster, outbox), folder, partitions, add_pages)
+        worker.serve(cluster, plan(cluster, outbox, partitions), folder, add_pages)
 
 
 def _check_destinations(settings: Settings) -> None:
@@ -79,6 +80,11 @@ def _register_schemas(outbox: Outbox) -> None:
             time.sleep(2)
 
 
+def plan(cluster: Cluster, outbox: Outbox, partitions: int) -> Plan:
+    topics = outbox.topics
+    return Plan(stages(cluster, outbox), partitions, topics.lasting(), partial(check_may_start_empty, cluster, topics))
+
+
 def stages(cluster: Cluster, outbox: Outbox) -> list[StageSpec]:
     settings, topics = cluster.settings, outbox.topics
     return [
@@ -90,8 +96,6 @@ def stages(cluster: Cluster, outbox: Outbox) -> list[StageSpec]:
             topics.inputs,
             merge_order(topics, outbox.codec, cluster.clock_skew_ms),
         ),
-        StageSpec(
-            "keeper", topics.journal, topics.keeper_changelog, partial(Keeper, settings, outbox), keeps_source=True
-        ),
+        StageSpec("keeper", topics.journal, topics.keeper_changelog, partial(Keeper, settings, outbox)),
         StageSpec("assembler", topics.reports, topics.assembler_changelog, partial(Assembler, settings, outbox)),
     ]

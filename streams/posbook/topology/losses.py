@@ -3,19 +3,27 @@
 from posbook.engine import lineage
 from posbook.engine.clients import end_offsets
 from posbook.engine.cluster import Cluster
-from posbook.engine.reading import read_committed, table_at
+from posbook.engine.reading import open_transaction_among, read_committed, table_at
+from posbook.engine.transaction import Readable
 from posbook.errors import PosbookError
+from posbook.topology.journal import CONFIGURATION_KEY
 from posbook.topology.topics import Topics
 
 
+def lasting_ids(cluster: Cluster, topics: Topics) -> dict[str, str]:
+    return {name: topic_id for name, (topic_id, _) in cluster.describe(topics.lasting()).items()}
+
+
 def loss_in(cluster: Cluster, topics: Topics) -> str | None:
-    own = [topics.journal, *topics.changelogs()]
-    if not cluster.hold_records(own):
+    """A quick look, which goes further only if a partition is empty. Each table is checked when it is restored."""
+    if not cluster.hold_records(topics.lasting()):
         return None
     counts = cluster.partition_counts()  # afterwards, since another worker may be making the book just now
-    if gone := next((name for name in own if name not in counts), None):
+    if gone := next((name for name in topics.lasting() if name not in counts), None):
         return lineage.loss(gone, "is gone")
-    name = None if cluster.embedded else _made_again(cluster, topics)
+    if all(end_offsets(cluster.watermarks, cluster.places(topics.lasting())).values()):
+        return None
+    name = _made_again(cluster, topics)
     return name and lineage.loss(name)
 
 
@@ -24,20 +32,28 @@ def refuse_a_loss(cluster: Cluster, topics: Topics) -> None:
         raise PosbookError(loss)
 
 
+def check_table(cluster: Cluster, topics: Topics, table: Readable) -> None:
+    """As a worker would, before it trusted the table."""
+    if (stored := table.get(lineage.KEY)) is None:
+        check_may_start_empty(cluster, topics)
+    elif name := lineage.made_again(stored, lasting_ids(cluster, topics)):
+        raise PosbookError(lineage.loss(name))
+
+
+def check_may_start_empty(cluster: Cluster, topics: Topics) -> None:
+    if name := _made_again(cluster, topics):
+        raise PosbookError(lineage.loss(name))
+
+
 def _made_again(cluster: Cluster, topics: Topics) -> str | None:
-    """Only an empty partition is looked into. A table with records in it tells for itself, once it is restored."""
-    if not cluster.hold_records([topics.sequencer_changelog]):
-        records = read_committed(cluster, cluster.places([topics.journal, topics.keeper_changelog]))
-        has_worked = any(not (record.key or b"").startswith(b"\0") for record in records)
-        is_lost = has_worked and not cluster.hold_records([topics.sequencer_changelog])  # it is written first
-        return topics.sequencer_changelog if is_lost else None
-    ends = end_offsets(cluster.watermarks, cluster.places(topics.copartitioned()))
-    empty = {
-        name
-        for (name, partition), end in ends.items()
-        if not end and (name != topics.assembler_changelog or ends.get((topics.reports, partition)))
-    } - {topics.reports}
-    if not empty:
+    """By the sequencer's table, which is committed with the journal's first record. All of its changelog is read."""
+    if cluster.embedded or not cluster.hold_records(topics.lasting()):
         return None
-    stored = table_at(cluster, (topics.sequencer_changelog, 0), lineage.KEY.__eq__).get(lineage.KEY)
-    return lineage.made_again(stored, {name: topic_id for name, (topic_id, _) in cluster.describe(empty).items()})
+    changelog = (topics.sequencer_changelog, 0)
+    records = read_committed(cluster, cluster.places([topics.journal, topics.keeper_changelog]))
+    has_worked = any(not (record.key or b"").startswith(b"\0") for record in records)
+    may_be_committing = open_transaction_among(cluster, [changelog])
+    table = table_at(cluster, changelog, (lineage.KEY, CONFIGURATION_KEY).__contains__)
+    if not table:
+        return topics.sequencer_changelog if has_worked and not may_be_committing else None
+    return lineage.made_again(table.get(lineage.KEY), lasting_ids(cluster, topics))

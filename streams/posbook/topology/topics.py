@@ -70,6 +70,10 @@ class Topics:
     def changelogs(self) -> list[str]:
         return [self.sequencer_changelog, self.keeper_changelog, self.assembler_changelog]
 
+    def lasting(self) -> list[str]:
+        """Those that are the book. The others only carry things to it, from it or between its stages."""
+        return [self.journal, *self.changelogs()]
+
     def copartitioned(self) -> list[str]:
         return [self.journal, self.keeper_changelog, self.reports, self.assembler_changelog]
 
