@@ -14,7 +14,7 @@ from confluent_kafka.admin import AlterConfigOpType, ConfigEntry, ConfigResource
 from tests.support.broker import wait_until
 from tests.support.fix import adjust, wire
 
-STEPS = ["_send_outputs", "_send_changelog", "_send_group_offsets", "_commit_to_kafka", "_write_store"]
+STEPS = ["_send_outputs", "_send_changelog", "_commit_to_kafka", "_write_store"]
 _COMMITS = [("sequencer", "journal"), ("keeper", "out.am"), ("assembler", "")]  # a stage, and a topic that it sends to
 # The model cannot know in which order input would be applied if an open transaction were passed.
 _SETTINGS = {"clock_skew_ms": 0, "open_transaction_wait_seconds": 3600, "connect_timeout_seconds": 60}

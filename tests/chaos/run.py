@@ -167,7 +167,7 @@ def chaos(folder, messages, names, seed):
 def schedule(count, seed):
     """Every kind comes up, and the commit is struck at each of its steps."""
     kinds, dice = [*Faults.OF_WORKERS, *Faults.OF_KAFKA], random.Random(seed)
-    names = [*kinds, *["kill_in_commit"] * 4]
+    names = [*kinds, *["kill_in_commit"] * 5]
     names += dice.choices(
         kinds, [1 if kind in ("lose_leader", "lose_coordinator", "outage") else 3 for kind in kinds], k=count
     )

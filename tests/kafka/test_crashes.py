@@ -10,7 +10,7 @@ from tests.support.firm import Firm
 from tests.support.fix import adjust, of_kind
 from tests.support.workers import Workers
 
-STEPS = ["_send_outputs", "_send_changelog", "_send_group_offsets", "_commit_to_kafka", "_write_store"]
+STEPS = ["_send_outputs", "_send_changelog", "_commit_to_kafka", "_write_store"]
 
 
 def load(firm, first, count):
@@ -58,14 +58,20 @@ def test_a_commit_that_kafka_never_answers_stops_the_worker(own_broker, prefix, 
     broker = own_broker()
     with Workers(broker.address, prefix, tmp_path) as workers, Firm(broker.address, prefix) as firm:
         workers.start(partitions=1).ready().stop()
-        for number, step in enumerate(["_send_changelog", "_send_group_offsets"]):
-            load(firm, number, 1)
-            worker = workers.start(sabotage=["freeze_broker_after", step, broker.process.pid])
-            assert "timed out" in worker.refusal().lower()
-            broker.process.send_signal(signal.SIGCONT)
+        load(firm, 0, 1)
+        worker = workers.start(sabotage=["freeze_broker_after", "_send_changelog", broker.process.pid])
+        assert "timed out" in worker.refusal().lower()
+        broker.process.send_signal(signal.SIGCONT)
         workers.start()
-        firm.answered_once(["L0", "L1"])
-        assert firm.total("49=FIRM1") == 2
+        firm.answered_once(["L0"])
+
+
+def test_a_commit_that_never_returns_stops_the_worker(workers, firm):
+    worker = workers.start(sabotage=["hang_in_commit", 10]).ready()
+    load(firm, 0, 1)
+    assert "has been committing for 10 s" in worker.refusal()
+    workers.start()
+    firm.answered_once(["L0"])
 
 
 def test_a_long_report_survives_a_failover_to_an_empty_disk(workers, firm):

@@ -38,12 +38,20 @@ def test_the_group_gets_offsets_but_they_are_not_needed(workers, firm):
     worker = workers.start().ready()
     firm.send(adjust("L1", 1), adjust("L2", 1))
     monitor = Consumer(firm.config | {"group.id": firm.prefix})
-    wait_until(lambda: monitor.committed([TopicPartition(firm.topic("in.al"), 0)], 30)[0].offset == 2, "no lag")
-    monitor.close()
+    journal = [TopicPartition(firm.topic("journal"), partition) for partition in range(4)]
+
+    def shows_no_lag():
+        ends = [monitor.get_watermark_offsets(place, 30)[1] for place in journal]
+        places = monitor.committed([TopicPartition(firm.topic("in.al"), 0), *journal], 30)
+        return [place.offset for place in places] == [2, *ends]
+
+    wait_until(shows_no_lag, "no lag")
     worker.stop()
     firm.admin.delete_consumer_groups([firm.prefix])[firm.prefix].result()
     shutil.rmtree(workers.data_dir())
     workers.start()
+    wait_until(shows_no_lag, "the group to be told again")
+    monitor.close()
     assert firm.total() == 2
     firm.answered_once(["L1", "L2"])
 

@@ -13,7 +13,7 @@ import faust
 
 from posbook.book import maintenance
 from posbook.cli.main import main
-from posbook.engine import committer, lineage
+from posbook.engine import committer, lineage, task
 from posbook.engine.committer import Committer
 from posbook.engine.tables import Recovery
 from posbook.engine.tasks import Tasks
@@ -56,9 +56,19 @@ def freeze_after(step, stage, topic_end, nth):
 
 def freeze_broker_after(step, broker_pid):
     """The commit's next step finds no one there. Its patience is cut short."""
-    committer.TIMEOUT_SECONDS = committer.TRANSACTION_SECONDS = 8
-    committer._GROUP_OFFSETS_EVERY_SECONDS = 0
+    committer.TRANSACTION_SECONDS = 8
     _after_step(step, "keeper", "out.am", 1, signal.SIGSTOP, broker_pid)
+
+
+def hang_in_commit(seconds):
+    task._STUCK_SECONDS, real = seconds, Committer._send_outputs
+
+    def send_outputs(self, transaction):
+        real(self, transaction)
+        if any(send[0].endswith("out.am") for send in transaction.sends):
+            threading.Event().wait()
+
+    Committer._send_outputs = send_outputs
 
 
 def kill_in_close(stage, step):

@@ -2,10 +2,9 @@
 
 from collections.abc import Mapping
 from itertools import islice
-from time import monotonic
 from typing import Any
 
-from confluent_kafka import KafkaError, KafkaException, Message, TopicPartition
+from confluent_kafka import KafkaError, KafkaException, Message
 
 from posbook.engine import lineage, offsets
 from posbook.engine.clients import TIMEOUT_SECONDS, TRANSACTION_SECONDS, end_offsets, new_producer
@@ -14,15 +13,11 @@ from posbook.engine.store import Store
 from posbook.engine.transaction import Place, Transaction
 from posbook.errors import PosbookError
 
-# The group's offsets serve only lag monitors, and cost two more round trips.
-_GROUP_OFFSETS_EVERY_SECONDS = 1.0
-
 
 class Committer:
     """The only writer of one changelog partition. It fences the last owner by using the same transactional id.
 
     Any error leaves it unknown whether the transaction committed. The caller must stop the process, never go on.
-    Each call has a timeout: after an outage librdkafka can wait for ever for the group's coordinator.
     """
 
     def __init__(
@@ -35,9 +30,6 @@ class Committer:
     ) -> None:
         self._changelog, self._store, self._topic_ids = changelog, store, topic_ids
         self._lineage, self._watermarks = lineage.as_writes(lasting_ids), cluster.watermarks
-        self._group = cluster.watermarks.consumer_group_metadata()
-        self._group_offsets: dict[Place, int] = {}
-        self._group_told_at = 0.0
         config: dict[str, Any] = {
             "transactional.id": f"{changelog[0]}-{changelog[1]}",
             "linger.ms": 50,  # a commit flushes at once
@@ -49,9 +41,6 @@ class Committer:
         """End the last owner's open transaction, and make its next one fail."""
         self._producer.init_transactions(TIMEOUT_SECONDS)
 
-    def group_lags(self) -> bool:
-        return bool(self._group_offsets)
-
     def commit(self, transaction: Transaction) -> None:
         writes = transaction.writes | offsets.as_writes(transaction.offsets, self._topic_ids)
         writes |= self._lineage
@@ -59,9 +48,8 @@ class Committer:
         self._producer.begin_transaction()  # 1
         self._send_outputs(transaction)  # 2
         self._send_changelog(writes, delivered)  # 3
-        self._send_group_offsets(transaction)  # 4
-        self._commit_to_kafka()  # 5
-        self._write_store(writes, delivered)  # 6
+        self._commit_to_kafka()  # 4
+        self._write_store(writes, delivered)  # 5
 
     def _send_outputs(self, transaction: Transaction) -> None:
         produce = self._producer.produce
@@ -79,13 +67,6 @@ class Committer:
             produce(topic, value, key, partition)
         key, value = next(entries)
         produce(topic, value, key, partition, on_delivery=note)
-
-    def _send_group_offsets(self, transaction: Transaction) -> None:
-        self._group_offsets |= transaction.offsets
-        if self._group_offsets and monotonic() - self._group_told_at >= _GROUP_OFFSETS_EVERY_SECONDS:
-            partitions = [TopicPartition(*place, offset) for place, offset in self._group_offsets.items()]
-            self._producer.send_offsets_to_transaction(partitions, self._group, TIMEOUT_SECONDS)
-            self._group_offsets, self._group_told_at = {}, monotonic()
 
     def _commit_to_kafka(self) -> None:
         self._producer.commit_transaction(TRANSACTION_SECONDS)

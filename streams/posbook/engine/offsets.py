@@ -8,10 +8,11 @@ from posbook.errors import PosbookError
 
 # The source topic's id, and the next offset to read.
 _POSITIONS: Codec[tuple[str, int]] = Codec(tuple[str, int])
+_PREFIX = b"\0offset\0"
 
 
 def _key(place: Place) -> bytes:
-    return f"\0offset\0{place[0]}\0{place[1]}".encode()
+    return _PREFIX + f"{place[0]}\0{place[1]}".encode()
 
 
 def as_writes(offsets: Mapping[Place, int], topic_ids: Mapping[str, str]) -> dict[bytes, bytes]:
@@ -21,6 +22,11 @@ def as_writes(offsets: Mapping[Place, int], topic_ids: Mapping[str, str]) -> dic
 def stored(table: Readable, place: Place) -> int:
     value = table.get(_key(place))
     return 0 if value is None else _POSITIONS.decode(value)[1]
+
+
+def all_stored(table: Readable) -> dict[Place, int]:
+    found = ((key[len(_PREFIX) :].decode().split("\0"), value) for key, value in table.scan(_PREFIX))
+    return {(topic, int(partition)): _POSITIONS.decode(value)[1] for (topic, partition), value in found}
 
 
 class LostInputError(PosbookError):

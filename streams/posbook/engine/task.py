@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 from posbook.book.state import FORMAT_VERSION
 from posbook.engine import lineage
+from posbook.engine.clients import TRANSACTION_SECONDS
 from posbook.engine.committer import Committer
 from posbook.engine.failure import die
 from posbook.engine.stage import Context, Record, Stage, StageFactory
@@ -24,6 +25,8 @@ _IDLE_SECONDS = 2.0
 # Only a commit shows that the store is still current. It also keeps the transactional id from expiring.
 _HEARTBEAT_SECONDS, _HEARTBEAT_KEY = 300.0, b"\0heartbeat"
 _MOST_BATCHES_WAITING = 2
+# A worker with a commit that never returns would stay in the group, and so keep the partition from the others.
+_STUCK_SECONDS = 2 * TRANSACTION_SECONDS
 
 
 @dataclass
@@ -152,11 +155,17 @@ class Task:
         if idle_seconds >= _HEARTBEAT_SECONDS:
             transaction.put(_HEARTBEAT_KEY, FORMAT_VERSION)
             return True
-        return idle_seconds >= _IDLE_SECONDS and bool(transaction.offsets or self._committer.group_lags())
+        return idle_seconds >= _IDLE_SECONDS and bool(transaction.offsets)
 
     def _begin_commit(self) -> None:
         transaction, self._open = self._open, Transaction(self._open, self._chunk_bytes)
-        self._committing = asyncio.get_running_loop().run_in_executor(self._thread, self._commit, transaction)
+        loop = asyncio.get_running_loop()
+        stuck = PosbookError(
+            f"{self.name} has been committing for {_STUCK_SECONDS} s; a restart goes on from the last commit"
+        )
+        watchdog = loop.call_later(_STUCK_SECONDS, die, stuck)
+        self._committing = loop.run_in_executor(self._thread, self._commit, transaction)
+        self._committing.add_done_callback(lambda _: watchdog.cancel())
         self._committing.add_done_callback(lambda _: self._woken.set())
 
     def _commit(self, transaction: Transaction) -> None:

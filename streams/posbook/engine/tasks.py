@@ -174,6 +174,10 @@ class Tasks:
     def ends(self, places: Collection[Place]) -> dict[Place, int]:
         return end_offsets(self._cluster.watermarks, places) if places else {}
 
+    def committed_offsets(self) -> dict[Place, int]:
+        stores = (each.task.store for each in self.assigned.values() if each.running)
+        return {place: offset for store in stores for place, offset in offsets.all_stored(store).items()}
+
     def is_ready(self) -> bool:
         return self.generation >= 0 and all(each.running and not each.task.halted for each in self.assigned.values())
 

@@ -12,6 +12,7 @@ from faust.types import TP
 from faust.types.tuples import Message
 
 from posbook.engine.failure import die
+from posbook.engine.group_offsets import keep_telling
 from posbook.engine.tasks import Tasks
 from posbook.errors import PosbookError
 
@@ -133,6 +134,10 @@ class Consumer(driver.Consumer):
             elif each.running:
                 held_back.add(TP(*source))
         return wanted, held_back, self.assignment() - wanted - held_back
+
+    async def on_start(self) -> None:
+        await super().on_start()
+        self.add_future(keep_telling(self._thread, self.tasks.committed_offsets))
 
     async def _drain_messages(self, fetcher: Any) -> None:
         thread: Any = self._thread
