@@ -25,6 +25,8 @@ _IDLE_SECONDS = 2.0
 # Only a commit shows that the store is still current. It also keeps the transactional id from expiring.
 _HEARTBEAT_SECONDS, _HEARTBEAT_KEY = 300.0, b"\0heartbeat"
 _MOST_BATCHES_WAITING = 2
+# A transaction that follows the last at once finds it still closing, and the retries cost more than this wait.
+_REST_SECONDS = 0.01
 # A worker with a commit that never returns would stay in the group, and so keep the partition from the others.
 _STUCK_SECONDS = 2 * TRANSACTION_SECONDS
 
@@ -117,7 +119,10 @@ class Task:
                 die(error)
             except Exception:
                 await self._halt()
-            if self._committing is None and self._is_due():
+            rest_seconds = self._committed_at + _REST_SECONDS - time.monotonic()
+            if rest_seconds > 0 and not self._open.is_full():
+                self._wake_within(rest_seconds)
+            elif self._committing is None and self._is_due():
                 self._begin_commit()
                 self._woken.set()
             self._wake_within(_IDLE_SECONDS)
