@@ -2,15 +2,18 @@
 
 import argparse
 import json
+import os
 import shutil
 import statistics
 import subprocess
 import sys
 import tempfile
+import time
 import uuid
 from contextlib import ExitStack, closing
 from pathlib import Path
 
+import psutil
 from confluent_kafka.admin import AdminClient
 
 from benchmarks import measures
@@ -32,19 +35,24 @@ TRIALS = {
     "sequencer": ([sys.executable, "-m", "benchmarks.sequencer_alone"], measures.sequencer_alone, 300_000),
     "report": (POSBOOK, measures.report, 100_000),
     "mix": (POSBOOK, mix, 40_000),
-    "book-10k": (POSBOOK, measures.many_accounts, 10_000),
     "book-100k": (POSBOOK, measures.many_accounts, 100_000),
     "book-1m": (POSBOOK, measures.many_accounts, 1_000_000),
-    "account-10k": (POSBOOK, measures.one_account, 10_000),
     "account-1m": (POSBOOK, measures.one_account, 1_000_000),
 }
+
+
+def _stolen_seconds():
+    """What a virtual machine's host gave to others. A round with much of it says little."""
+    return getattr(psutil.cpu_times(), "steal", 0)
 
 
 def run(brokers, command, measure, size):
     prefix = f"bench{uuid.uuid4().hex[:6]}"
     with closing(Workers(command, brokers, prefix)) as workers, closing(Firm(brokers, prefix, workers)) as firm:
         workers.start()
+        began, stolen = time.time(), _stolen_seconds()
         figures = measure(firm, size)
+        figures["stolen_percent"] = 100 * (_stolen_seconds() - stolen) / (time.time() - began) / os.cpu_count()
         firm.check()
     shutil.rmtree(workers.folder)
     admin = AdminClient(

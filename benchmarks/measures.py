@@ -5,8 +5,13 @@ import shutil
 import signal
 import subprocess
 import time
+from contextlib import closing
+from statistics import median
 
-from benchmarks.firm import ACCOUNTS, TODAY, framed, request
+from benchmarks.firm import ACCOUNTS, TODAY, Firm, framed, request
+from benchmarks.workers import Workers
+
+_SMALL, _TURN = 10_000, 80_000  # positions, and adjustments
 
 
 def _timed(firm, load):
@@ -85,18 +90,45 @@ def report(firm, count):
     return {"booked_per_second": count / booking_seconds, "reports_per_second": count / (time.time() - began)}
 
 
-def _fill(firm, positions, accounts):
-    """Book each position once, as one backlog, and then time adjustments scattered over all of them."""
+def _scattered(firm, numbers, accounts):
+    return [firm.adjustment(f"A{number % accounts}", f"S{number // accounts}") for number in numbers]
 
-    def adjustment(number):
-        return firm.adjustment(f"A{number % accounts}", f"S{number // accounts}")
 
+def _book(firm, positions, accounts):
+    """Each position once, as one backlog. Return the seconds."""
     firm.connect()
-    _timed(firm, [adjustment(0)])
-    booking_seconds, _ = _timed(firm, [adjustment(number) for number in range(positions)])
-    for size in (10_000, 150_000):
-        seconds, _ = _timed(firm, [adjustment((firm.made * 7_919) % positions) for _ in range(size)])
-    return {"booking_s": booking_seconds, "per_second": size / seconds, "peak_megabytes": firm.workers.peak_megabytes}
+    _timed(firm, _scattered(firm, [0], accounts))
+    return _timed(firm, _scattered(firm, range(positions), accounts))[0]
+
+
+def _rate(firm, positions, accounts):
+    """Of adjustments all over the book. RocksDB is then left to finish, so that it slows nothing else."""
+    seconds, _ = _timed(firm, _scattered(firm, ((firm.made * 7_919) % positions for _ in range(_TURN)), accounts))
+    used = 0
+    while (now := firm.workers.cpu_seconds()) - used > 0.1:
+        used = now
+        time.sleep(0.3)
+    return _TURN / seconds
+
+
+def _fill(firm, positions, accounts):
+    """A shared machine's speed drifts by the minute, so the book takes turns with a small one in another worker."""
+    booking_seconds, (_, brokers, _, prefix) = _book(firm, positions, accounts), firm.workers.place
+    with (
+        closing(Workers(firm.workers.command, brokers, f"{prefix}-small")) as workers,
+        closing(Firm(brokers, f"{prefix}-small", workers)) as small,
+    ):
+        workers.start()
+        _book(small, _SMALL, _SMALL // 100)
+        turns = [(_rate(firm, positions, accounts), _rate(small, _SMALL, _SMALL // 100)) for _ in range(3)]
+        small.check()
+    shutil.rmtree(workers.folder)
+    return {
+        "booking_s": booking_seconds,
+        "per_second": median(own for own, _ in turns),
+        "percent_of_small": median(100 * own / of_small for own, of_small in turns),
+        "peak_megabytes": firm.workers.peak_megabytes,
+    }
 
 
 def one_account(firm, positions):
