@@ -10,6 +10,7 @@ import time
 import uuid
 
 import faust
+import psutil
 
 from posbook.book import maintenance
 from posbook.cli.main import main
@@ -41,6 +42,10 @@ def _after_step(step, stage, topic_end, nth, strike, victim=None):
             self._producer.flush()
             print("sabotage", flush=True)
             os.kill(victim or os.getpid(), strike)
+            while victim and any(
+                psutil.Process(each.id).status() != "stopped" for each in psutil.Process(victim).threads()
+            ):
+                time.sleep(0.01)  # a signal takes a moment, in which a broker could still answer
 
     Committer.commit = commit
     setattr(Committer, step, faulty_step)
