@@ -60,7 +60,7 @@ def test_a_commit_that_kafka_never_answers_stops_the_worker(own_broker, prefix, 
         workers.start(partitions=1).ready().stop()
         load(firm, 0, 1)
         worker = workers.start(sabotage=["freeze_broker_after", "_send_changelog", broker.process.pid])
-        assert "timed out" in worker.refusal().lower()
+        assert "on from the last commit" in worker.refusal()
         broker.process.send_signal(signal.SIGCONT)
         workers.start()
         firm.answered_once(["L0"])

@@ -61,7 +61,7 @@ def freeze_after(step, stage, topic_end, nth):
 
 def freeze_broker_after(step, broker_pid):
     """The commit's next step finds no one there. Its patience is cut short."""
-    committer.TRANSACTION_SECONDS = 8
+    committer.TRANSACTION_SECONDS, task._STUCK_SECONDS = 8, 30
     _after_step(step, "keeper", "out.am", 1, signal.SIGSTOP, broker_pid)
 
 
