@@ -6,11 +6,10 @@ import signal
 
 import pytest
 
+from tests.chaos.faults import STEPS
 from tests.support.firm import Firm
 from tests.support.fix import adjust, of_kind
 from tests.support.workers import Workers
-
-STEPS = ["_send_outputs", "_send_changelog", "_commit_to_kafka", "_write_store"]
 
 
 def load(firm, first, count):

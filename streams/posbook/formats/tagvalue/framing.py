@@ -11,7 +11,7 @@ SOH = b"\x01"
 _HEAD = re.compile(rb"8=(FIXT?\.\d\.\d)\x019=0*(\d{1,9})\x01")
 _TRAILER = re.compile(rb"\x0110=(\d{3}) *(?:\x01|\Z|(?=[\r\n]|8=FIX))\s*")
 _NEXT_MESSAGE = re.compile(rb"(?:\x0110=\d{3}\x01?\s*|\x01\r?\n)(?=8=FIXT?\.\d\.\d\x01)")
-_TRAILERS = [b"10=%03d\x01" % number for number in range(256)]
+TRAILERS = [b"10=%03d\x01" % number for number in range(256)]  # by checksum
 # Adler-32 holds one plus the sum of the bytes, until that passes 65520.
 _SUMMED_BY_ADLER_BYTES = 256
 
@@ -24,7 +24,7 @@ def checksum(data: bytes) -> int:
 
 def frame(begin_string: bytes, body: bytes) -> bytes:
     data = b"8=%b\x019=%d\x01" % (begin_string, len(body)) + body
-    return data + _TRAILERS[checksum(data)]
+    return data + TRAILERS[checksum(data)]
 
 
 def bodies(data: bytes) -> Iterator[tuple[str, bytes, bytes] | Unreadable]:

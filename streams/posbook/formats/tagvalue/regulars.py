@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from posbook.formats.tagvalue.framing import checksum
+from posbook.formats.tagvalue.framing import TRAILERS, checksum
 from posbook.formats.tagvalue.shapes import Entry, shape_of
 from posbook.messages.message import Fields, Message
 from posbook.messages.values import MAX_VALUE_CHARACTERS
@@ -17,8 +17,7 @@ from posbook.messages.values import MAX_VALUE_CHARACTERS
 _SEEN_BEFORE_LEARNING = 200
 _MOST_PATTERNS, _MOST_COUNTED = 12, 1000
 _VALUE = "([!-~][ -~]*+)(?<! )"
-_TRAILER_BYTES = len("10=000\x01")
-_CHECKSUMS = [f"{number:03}" for number in range(256)]
+_TRAILER_BYTES = len(TRAILERS[0])
 
 
 class _Regular(NamedTuple):
@@ -39,7 +38,7 @@ class Regulars:
         for match, build, model in self._known:
             if found := match(text):
                 values, summed = found.groups(), data[:-_TRAILER_BYTES]
-                if int(values[0]) != len(summed) - found.end(1) - 1 or values[-1] != _CHECKSUMS[checksum(summed)]:
+                if int(values[0]) != len(summed) - found.end(1) - 1 or not data.endswith(TRAILERS[checksum(summed)]):
                     return None
                 try:
                     return Message(model.kind, build(values), model.dialect)
@@ -77,7 +76,7 @@ def _regular(begin_string: str, tags: tuple[str, ...], values: list[str], model:
         f"{tag}={f'({re.escape(value)})' if place in fixed else _VALUE}\x01"
         for place, (tag, value) in enumerate(zip(tags, values, strict=True))
     )
-    pattern = re.compile(f"8={re.escape(begin_string)}\x019=([0-9]{{1,9}})\x01{body}10=([0-9]{{3}})\x01")
+    pattern = re.compile(f"8={re.escape(begin_string)}\x019=([0-9]{{1,9}})\x01{body}10=[0-9]{{3}}\x01")
     readers: dict[str, Any] = {f"read{place}": reader for place, reader in shape.readers}
 
     def source(entry: Entry) -> str:
