@@ -166,7 +166,7 @@ def many_accounts(firm, positions):
 
 def sequencer_alone(firm, count):
     """With a worker that has no other stage. The journal is read back to see when it is done."""
-    from posbook.topology.bundles import RECORDS
+    from posbook.topology.records.bundles import RECORDS
 
     journal, commands = firm.new_consumer("journal"), 0
     for size in (ACCOUNTS, count):

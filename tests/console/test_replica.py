@@ -5,13 +5,15 @@ from time import monotonic
 
 import pytest
 
-from posbook.book.state import ACCOUNT, TEXT, Owner
+from posbook.book.keys import ACCOUNT
+from posbook.book.owner import Owner
 from posbook.console import accounts, positions
 from posbook.console.follower import Follower
 from posbook.console.replica import Replica
 from posbook.engine.cluster import Cluster
 from posbook.engine.store import Store
 from posbook.settings import Settings
+from posbook.storage.codec import TEXT
 from tests.support.broker import wait_until
 from tests.support.fix import DAY, adjust
 

@@ -9,10 +9,10 @@ import yaml
 from jsonschema import Draft7Validator
 
 from posbook.formats.records import CONTENT_TYPES
-from posbook.topology import outbox
-from posbook.topology.notices import Notice
-from posbook.topology.summaries import Summary
-from posbook.topology.topics import Gate
+from posbook.topology.replies import outbox
+from posbook.topology.replies.notices import Notice
+from posbook.topology.replies.summaries import Summary
+from posbook.topology.topics.names import TopicSet
 from tests.support.broker import ROOT
 from tests.support.tools import output_of, tool
 
@@ -45,12 +45,16 @@ def test_the_parser_takes_it_and_would_refuse_a_broken_one():
 
 def test_its_channels_are_the_codes_topics():
     expected = {}
-    for gate in (Gate("posbook"), Gate("posbook", "{sender}")):
-        for topic in gate.inputs:
-            expected[topic] = ("receive", {kind for kind, name in gate.input_of.items() if name == topic})
-        outputs = gate.output_of | {"delivery": gate.delivery, "close": gate.closes, None: gate.dead_letters}
+    for topic_set in (TopicSet("posbook"), TopicSet("posbook", "{sender}")):
+        for topic in topic_set.inputs:
+            expected[topic] = ("receive", {kind for kind, name in topic_set.input_of.items() if name == topic})
+        outputs = topic_set.output_of | {
+            "delivery": topic_set.delivery,
+            "close": topic_set.closes,
+            None: topic_set.dead_letters,
+        }
         expected |= {topic: ("send", {kind}) for kind, topic in outputs.items()}
-        assert {spec.name for spec in gate.specs(1)} <= expected.keys()
+        assert {spec.name for spec in topic_set.specs(1)} <= expected.keys()
     described = {}
     for operation in DOCUMENT["operations"].values():
         channel = followed(operation["channel"])

@@ -14,8 +14,8 @@ from posbook.engine.cluster import Cluster
 from posbook.engine.transport import holds_abort_marker
 from posbook.settings import Settings
 from posbook.topology import app as topology
-from posbook.topology.outbox import Outbox
-from posbook.topology.topics import Topics
+from posbook.topology.replies.outbox import Outbox
+from posbook.topology.topics.names import Topics
 from tests.support.broker import free_port, wait_until
 from tests.support.fix import adjust, wire
 

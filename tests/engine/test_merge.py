@@ -6,7 +6,7 @@ from posbook.engine.merge import Lane, Merge
 from posbook.engine.stage import Record
 from posbook.settings import Settings
 from posbook.topology.sequencer.order import merge_order
-from posbook.topology.topics import Topics
+from posbook.topology.topics.names import Topics
 
 REF, AE, AL, AN = ((f"p.in.{name}", 0) for name in ("ref", "ae", "al", "an"))
 

@@ -8,7 +8,7 @@ from posbook.formats.records import RecordCodec
 from posbook.formats.tagvalue import reader, writer
 from posbook.messages.message import Limits, Version
 from posbook.messages.profiles import fitted
-from posbook.topology.outbox import Outbox
+from posbook.topology.replies.outbox import Outbox
 from tests.support import scenarios
 from tests.support.book import Book
 from tests.support.fix import adjust, framed, wire

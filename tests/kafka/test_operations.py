@@ -7,10 +7,10 @@ from confluent_kafka import TopicPartition
 from confluent_kafka.admin import AlterConfigOpType, ConfigEntry, ConfigResource
 from msgspec import msgpack
 
+from posbook.book.owner import Owner
 from posbook.book.position import POSITIONS
-from posbook.book.state import Owner
 from posbook.engine.store import Store, read_only
-from posbook.topology.bundles import partition_of
+from posbook.topology.records.bundles import partition_of
 from tests.support.book import Book
 from tests.support.broker import wait_until
 from tests.support.firm import Firm

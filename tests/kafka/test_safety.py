@@ -10,11 +10,11 @@ import pytest
 from confluent_kafka import Consumer, TopicPartition
 from confluent_kafka.admin import NewPartitions, NewTopic
 
-from posbook.engine import lineage
+from posbook.engine import topic_identity
 from posbook.engine.cluster import Cluster
 from posbook.engine.reading import table_at
 from posbook.settings import Settings
-from posbook.topology.topics import Topics
+from posbook.topology.topics.names import Topics
 from tests.support.broker import wait_until
 from tests.support.firm import Firm
 from tests.support.fix import adjust
@@ -156,7 +156,7 @@ def test_tables_that_name_no_topics_are_taken_as_they_are_and_then_guarded(worke
     worker.stop()
     worker, changelog = workers.start().ready(), (firm.topic("sequencer.changelog"), 0)
     with closing(Cluster(Settings(brokers=workers.brokers))) as cluster:
-        wait_until(lambda: table_at(cluster, changelog, lineage.KEY.__eq__), "the topics' ids", 30)
+        wait_until(lambda: table_at(cluster, changelog, topic_identity.KEY.__eq__), "the topics' ids", 30)
     worker.stop()
     delete_topic(firm, "keeper.changelog")
     make_again(firm, "keeper.changelog")

@@ -8,7 +8,7 @@ import pytest
 from posbook.settings import Settings
 from posbook.sinks.local import LocalSink
 from posbook.topology.assembler.deliveries import Destinations
-from posbook.topology.notices import Manifest
+from posbook.topology.replies.notices import Manifest
 
 
 @pytest.fixture
@@ -21,7 +21,7 @@ def attempt(tmp_path, monkeypatch):
         monkeypatch.setattr(sink, "clear_leftovers", clear_leftovers)
         monkeypatch.setattr(destinations, "_reports", lambda job: iter(()))
         manifest = Manifest("a.fix", "fix", "F", "N1", "20260317", 1, 0, 0, 0, "standard")
-        return destinations._errand(SimpleNamespace(trades=0), manifest, "queue", sink, "F", True).attempt()
+        return destinations._delivery(SimpleNamespace(trades=0), manifest, "queue", sink, "F", True).attempt()
 
     return run
 

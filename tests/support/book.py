@@ -44,5 +44,7 @@ class Book:
         return {report[55]: report.rows for report in of_kind(self.send(f"35=AN|710=Q|{filters}"), "AP")}
 
     def stored(self):
+        """Every table, but for the checkpoints, which only count what has passed."""
         tasks = self.simulation.tasks.items()
-        return {(place, key): value for place, task in tasks for key, value in task.table.scan(b"")}
+        entries = ((place, key, value) for place, task in tasks for key, value in task.table.scan(b""))
+        return {(place, key): value for place, key, value in entries if not key.startswith(b"checkpoint")}

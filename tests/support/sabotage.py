@@ -14,7 +14,7 @@ import psutil
 
 from posbook.book import maintenance
 from posbook.cli.main import main
-from posbook.engine import committer, lineage, task
+from posbook.engine import committer, task, topic_identity
 from posbook.engine.committer import Committer
 from posbook.engine.tables import Recovery
 from posbook.engine.tasks import Tasks
@@ -81,10 +81,10 @@ def kill_in_close(stage, step):
     working = []
     real_step, real_round, real_commit = keeper_close.run_step, Closer._start_round, Committer.commit
 
-    def run_step(desk, subscriptions, command, progress):
+    def run_step(context, subscriptions, command, progress):
         if (stage, step) == ("keeper", command.step):
-            working.append(desk.transaction)
-        return real_step(desk, subscriptions, command, progress)
+            working.append(context.transaction)
+        return real_step(context, subscriptions, command, progress)
 
     def start_round(self, closing, started):
         if (stage, step) == ("sequencer", started):
@@ -194,7 +194,7 @@ def take_only(stage):
 
 def record_no_lineage():
     """As the tables of format 1 may be."""
-    lineage.as_writes = lambda topic_ids: {b"\0heartbeat": b"\x01"}
+    topic_identity.as_writes = lambda topic_ids: {b"\0heartbeat": b"\x01"}
 
 
 def break_invariant(request_id):

@@ -7,8 +7,8 @@ import pytest
 
 from posbook.book.assignment import Method, allocate
 from posbook.book.dates import DAY_MS
+from posbook.book.owner import Owner
 from posbook.book.rules import Identity
-from posbook.book.state import Owner
 from posbook.messages.ownership import Ownership
 from posbook.settings import Sender
 from tests.support.book import Book

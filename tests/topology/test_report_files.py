@@ -122,9 +122,9 @@ def test_a_close_sends_end_of_day_files_where_the_settings_ask(tmp_path):
     book.send(adjust("L1", 1))
     book.send(adjust("L2", 2, account="A2", symbol="USD|15=USD"))
     replies = book.send(f"35=h|336=1|340=3|75={DAY}")
-    desk, wallet = sorted(manifests(replies), key=lambda manifest: manifest["sender"])
+    context, wallet = sorted(manifests(replies), key=lambda manifest: manifest["sender"])
     assert len(replies) == 2
-    assert [(r[1], r[325], r[710], r[731], r[56]) for r in reports_in(tmp_path, desk)] == [
+    assert [(r[1], r[325], r[710], r[731], r[56]) for r in reports_in(tmp_path, context)] == [
         ("A1", "Y", None, "1", "DESK")
     ]
     assert b"\x01702=1\x01704=2\x0115=USD\x01721=" in reports_in(tmp_path, wallet)[1].value

@@ -8,9 +8,12 @@ from msgspec import Struct
 from posbook.book.dates import CALENDARS, Calendar
 from posbook.book.holding import Holding
 from posbook.book.instrument import Instrument
+from posbook.book.keys import ACCOUNT, CALENDAR, POSITION, SERIES
+from posbook.book.owner import Owner
 from posbook.book.position import POSITIONS
 from posbook.book.rules import Rules
-from posbook.book.state import ACCOUNT, CALENDAR, POSITION, SERIES, TEXT, Codec, Owner, Table
+from posbook.storage.codec import TEXT, Codec
+from posbook.storage.table import Table
 
 _MOST_CACHED = 50_000
 

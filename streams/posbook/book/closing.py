@@ -8,12 +8,13 @@ from posbook.book import money, options
 from posbook.book.book import Book
 from posbook.book.holding import Holding
 from posbook.book.instrument import Instrument
+from posbook.book.keys import POSITION
 from posbook.book.ledger import Ledger
 from posbook.book.numbers import ZERO, rounded
 from posbook.book.options import Contract
+from posbook.book.owner import Owner
 from posbook.book.position import ABANDONED, BY_CLOSE, CASH_UNITS, EXERCISED, LAPSED, STRIKE_MONEY, Day
 from posbook.book.refusals import Reason, RefusedError
-from posbook.book.state import POSITION, Owner
 
 
 class Exercises(Struct):

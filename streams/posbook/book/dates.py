@@ -7,7 +7,7 @@ from msgspec import Struct
 
 from posbook.book.refusals import Reason, RefusedError
 from posbook.book.rules import Rules
-from posbook.book.state import Codec
+from posbook.storage.codec import Codec
 
 DAY_MS = 86_400_000
 _EPOCH = date(1970, 1, 1).toordinal()
@@ -49,9 +49,12 @@ def check_not_far_ahead(
 
 
 class Close(Struct, frozen=True, array_like=True):
+    """A close of `date`. Where the book has an archive, no day after `archived_through` may be removed."""
+
     date: str
     number: int
     time_ms: int
+    archived_through: str | None = None
 
 
 class Calendar(Struct, frozen=True, array_like=True):
@@ -72,7 +75,11 @@ class Calendar(Struct, frozen=True, array_like=True):
         return self.last_closed and business_day(self.last_closed, 1, rules)
 
     def after(self, close: Close, rules: Rules) -> "Calendar":
-        kept_from = max(self.kept_from, shifted(close.date, -rules.history_days))
+        """Return the calendar as it is once `close` is done."""
+        kept_from = shifted(close.date, -rules.history_days)
+        if (archived := close.archived_through) is not None:
+            kept_from = min(kept_from, archived and shifted(archived, 1))
+        kept_from = max(self.kept_from, kept_from)
         older = [each for each in self.closes if each.date < kept_from]
         return Calendar((*older[-1:], *self.closes[len(older) :], close), kept_from)
 

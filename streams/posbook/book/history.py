@@ -3,9 +3,11 @@
 from collections.abc import Iterator
 
 from posbook.book.book import Book
+from posbook.book.keys import ACCOUNT, POSITION, RECEIPT, SERIES, TRADE
 from posbook.book.maintenance import RECEIPTS
-from posbook.book.state import ACCOUNT, POSITION, RECEIPT, SERIES, TEXT, TRADE, numbered
 from posbook.book.trades import STANDING
+from posbook.storage.codec import TEXT
+from posbook.storage.table import numbered
 
 
 def forget(book: Book, start: bytes) -> Iterator[bytes]:

@@ -3,11 +3,12 @@
 from decimal import Decimal
 
 from posbook.book.instrument import Instrument
+from posbook.book.keys import EARLIER_DAY, POSITION
 from posbook.book.numbers import LIMIT, WHOLE_DIGITS, ZERO, plain
 from posbook.book.position import ADJUSTED, CHANGED, DAYS, NETTED, POSITIONS, Day, Entry, Position
 from posbook.book.refusals import Reason, RefusedError
-from posbook.book.state import EARLIER_DAY, POSITION, Table
 from posbook.errors import BrokenInvariantError
+from posbook.storage.table import Table
 
 
 class Holding:

@@ -5,7 +5,9 @@ from decimal import Decimal
 from posbook.book.book import Book
 from posbook.book.holding import Holding
 from posbook.book.instrument import Instrument
+from posbook.book.keys import POSITION
 from posbook.book.numbers import ZERO
+from posbook.book.owner import Owner
 from posbook.book.position import (
     ABANDONED,
     BY_CLOSE,
@@ -17,7 +19,6 @@ from posbook.book.position import (
     RENETTED,
     Entry,
 )
-from posbook.book.state import POSITION, Owner
 from posbook.errors import BrokenInvariantError
 
 

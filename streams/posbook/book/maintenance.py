@@ -6,11 +6,14 @@ from posbook.book.book import Book
 from posbook.book.dates import check_not_far_ahead
 from posbook.book.holding import Holding
 from posbook.book.instructions import BOOKINGS, Instruction, kind_of
+from posbook.book.keys import RECEIPT, REQUEST_ID
 from posbook.book.ledger import Ledger
+from posbook.book.owner import Owner
 from posbook.book.position import Entry, Total
 from posbook.book.refusals import Reason, Refusal, RefusedError
-from posbook.book.state import NUMBER, RECEIPT, REQUEST_ID, Codec, Owner, numbered
 from posbook.errors import BrokenInvariantError
+from posbook.storage.codec import NUMBER, Codec
+from posbook.storage.table import numbered
 
 # PosMaintAction(712)
 NEW, REPLACE, CANCEL, REVERSE = 1, 2, 3, 4

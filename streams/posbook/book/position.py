@@ -8,7 +8,7 @@ from msgspec import Raw, Struct
 
 from posbook.book.instrument import Instrument
 from posbook.book.numbers import ZERO
-from posbook.book.state import Codec
+from posbook.storage.codec import Codec
 
 # The book's own rows are finer than FIX's, because each kind of change is undone on its own.
 TRADED, AS_OF = "TQ", "ASF"

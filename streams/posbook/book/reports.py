@@ -11,6 +11,8 @@ from posbook.book import money
 from posbook.book.book import Book
 from posbook.book.holding import Holding
 from posbook.book.instrument import Instrument
+from posbook.book.keys import ACCOUNT, FILL, POSITION
+from posbook.book.owner import Owner
 from posbook.book.position import (
     ASSIGNED,
     EXERCISED,
@@ -23,7 +25,6 @@ from posbook.book.position import (
     SHOWN,
     Day,
 )
-from posbook.book.state import ACCOUNT, FILL, POSITION, Owner
 from posbook.book.trades import BOOKED, Booked
 
 
@@ -61,7 +62,7 @@ class Report(Struct):
     level: Level
 
 
-class Trade(Struct):
+class ReportedTrade(Struct):
     owner: Owner
     instrument: Instrument
     booked: Booked
@@ -142,7 +143,7 @@ def tally(book: Book, query: Query, start: bytes = b"") -> Iterator[tuple[bytes,
             yield key, report_of(book, query, owner, book.holding_from(key, name, value), date) is not None
 
 
-def walk_trades(book: Book, query: Query, start: bytes = b"") -> Iterator[tuple[bytes, Trade | None]]:
+def walk_trades(book: Book, query: Query, start: bytes = b"") -> Iterator[tuple[bytes, ReportedTrade | None]]:
     """As `walk`. Its keys sort before those of positions, so one cursor serves both."""
     if query.level is not Level.TRADES or start.startswith(POSITION):
         return
@@ -154,7 +155,7 @@ def walk_trades(book: Book, query: Query, start: bytes = b"") -> Iterator[tuple[
             yield key, trade_of(book, query, owner, BOOKED.decode(value))
 
 
-def trade_of(book: Book, query: Query, owner: Owner, booked: Booked) -> Trade | None:
+def trade_of(book: Book, query: Query, owner: Owner, booked: Booked) -> ReportedTrade | None:
     fill = booked.fill
     terms = terms_of(book, owner, fill.instrument.key(book.rules.identity)) or fill.instrument
     matches = (
@@ -166,7 +167,7 @@ def trade_of(book: Book, query: Query, owner: Owner, booked: Booked) -> Trade | 
             or any(main in (None, fill.session) and sub in (None, fill.sub_session) for main, sub in query.sessions)
         )
     )
-    return Trade(owner, terms, booked) if matches else None
+    return ReportedTrade(owner, terms, booked) if matches else None
 
 
 def walk_balances(book: Book, query: Query, start: bytes = b"") -> Iterator[tuple[bytes, Balances | None]]:

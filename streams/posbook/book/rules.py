@@ -5,7 +5,10 @@ from decimal import Decimal
 from msgspec import Struct
 
 from posbook.book.numbers import FRACTION_DIGITS
-from posbook.book.state import Owner
+from posbook.book.owner import Owner
+
+# It rises whenever the same commands would leave other tables. No command is replayed under another version.
+RULES_VERSION = 2
 
 
 class Identity(Struct, frozen=True):

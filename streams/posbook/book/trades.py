@@ -6,10 +6,13 @@ from msgspec import Struct, structs
 
 from posbook.book.book import Book
 from posbook.book.instrument import Instrument
+from posbook.book.keys import FILL, TRADE
 from posbook.book.ledger import Ledger
+from posbook.book.owner import Owner
 from posbook.book.position import AS_OF, FILLS, TRADED, Entry
 from posbook.book.refusals import Reason, RefusedError
-from posbook.book.state import FILL, TRADE, Codec, Owner, numbered
+from posbook.storage.codec import Codec
+from posbook.storage.table import numbered
 
 # PositionEffect(77)
 OPEN, CLOSE = "O", "C"

@@ -9,7 +9,7 @@ from typer import Argument, Exit, Option
 from posbook import settings
 from posbook.cli import display, options
 from posbook.client.client import Client
-from posbook.topology.summaries import Summary
+from posbook.topology.replies.summaries import Summary
 
 
 def close_day(

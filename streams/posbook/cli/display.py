@@ -18,7 +18,7 @@ from posbook.client.results import Position, Sides, Trade
 from posbook.formats.records import RecordCodec, format_of
 from posbook.formats.tagvalue import writer
 from posbook.messages.message import Format, Message
-from posbook.topology.summaries import Summary
+from posbook.topology.replies.summaries import Summary
 
 _ROW_ORDER = ("SOD", *POSITION_TYPES.values(), *DISPOSITIONS)
 

@@ -24,9 +24,9 @@ from posbook.client.loading.booking import Booking, Outcome
 from posbook.client.loading.changes import tell_changes
 from posbook.client.loading.channel import Channel
 from posbook.client.loading.files import read_file
-from posbook.client.loading.findings import Findings, counted
 from posbook.client.loading.items import Choices, Content, Duplicates
 from posbook.client.loading.plan import Plan
+from posbook.client.loading.problems import Problems, counted
 from posbook.errors import PosbookError
 from posbook.formats.csv.dates import Order
 from posbook.formats.csv.numbers import Mark
@@ -90,16 +90,16 @@ def load(
         encoding=flags.encoding(encoding),
         columns=flags.columns(column or [], ignore_column or []),
     )
-    findings = Findings(lambda line: print(line, file=sys.stderr), max_faults)
+    problems = Problems(lambda line: print(line, file=sys.stderr), max_faults)
     try:
         with closing(Plan(loaded.rules().identity)) as plan:
-            _check(files, choices, loaded, plan, findings)
+            _check(files, choices, loaded, plan, problems)
             if dry_run:
                 _print(listing.json_lines(plan) if as_json else listing.text_lines(plan))
                 print(f"would load {_contents(plan)}; nothing was sent", file=sys.stderr)
                 return
             with closing(Connection(loaded)) as connection:
-                outcome = _book(Channel(connection, choices.sender, timeout), plan, findings, again)
+                outcome = _book(Channel(connection, choices.sender, timeout), plan, problems, again)
     except sqlite3.OperationalError as error:
         raise PosbookError(f"cannot keep the rows in a temporary file: {error}. TMPDIR says where it goes") from None
     _print([json.encode(outcome).decode()] if as_json else _summary(plan, outcome))
@@ -119,24 +119,24 @@ def _bar(text: str, total: int) -> Iterator[Callable[..., None]]:
         yield lambda **change: progress.update(task, **change)
 
 
-def _check(files: list[Path], choices: Choices, loaded: settings.Settings, plan: Plan, findings: Findings) -> None:
+def _check(files: list[Path], choices: Choices, loaded: settings.Settings, plan: Plan, problems: Problems) -> None:
     for path in dict.fromkeys(files):
         if path.name.endswith(".manifest.json") and path.with_name(path.name.removesuffix(".manifest.json")) in files:
             continue
         name, data = shown(str(path), 4096), read_bytes(path)
         with _bar(f"checking {shown(path.name)}", len(data)) as move:
-            plan.add(read_file(name, data, choices, loaded, findings, lambda done: move(completed=done)))
-    plan.settle(choices.duplicates, findings)
-    if findings.faults:
-        raise PosbookError(f"{counted(findings.faults, 'fault')}. Nothing was sent")
+            plan.add(read_file(name, data, choices, loaded, problems, lambda done: move(completed=done)))
+    plan.settle(choices.duplicates, problems)
+    if problems.faults:
+        raise PosbookError(f"{counted(problems.faults, 'fault')}. Nothing was sent")
 
 
-def _book(channel: Channel, plan: Plan, findings: Findings, again: bool) -> Outcome:
+def _book(channel: Channel, plan: Plan, problems: Problems, again: bool) -> Outcome:
     with _bar("booking", plan.counts.total()) as move:
-        outcome = Booking(channel, plan, findings, lambda count: move(advance=count)).run(again)
+        outcome = Booking(channel, plan, problems, lambda count: move(advance=count)).run(again)
     if outcome.repeated:
         with _bar("comparing", outcome.repeated) as move:
-            outcome.changed = tell_changes(channel, plan, findings, lambda count: move(advance=count))
+            outcome.changed = tell_changes(channel, plan, problems, lambda count: move(advance=count))
     return outcome
 
 

@@ -15,7 +15,7 @@ from posbook.cli.files import read_bytes
 from posbook.formats.input_files import pieces
 from posbook.messages.message import Message
 from posbook.messages.values import EPOCH, instant, shown
-from posbook.topology.notices import Notice
+from posbook.topology.replies.notices import Notice
 from posbook.topology.simulation import Simulation
 
 
@@ -41,8 +41,8 @@ def simulate(
             first = next((found for found in codec.read(value) if isinstance(found, Message)), None)
             if first is not None and "SendingTime" in first.fields:
                 time_ms = (instant(first.fields["SendingTime"]) - EPOCH) // timedelta(milliseconds=1)
-            gate = topics.gate_of(first.fields.get("SenderCompID") if first else None)
-            simulation.produce(gate.input_for(first.kind if first else ""), value, time_ms)
+            topic_set = topics.of_sender(first.fields.get("SenderCompID") if first else None)
+            simulation.produce(topic_set.input_for(first.kind if first else ""), value, time_ms)
             failed |= _run(simulation, f"{path}:{line}")
     simulation.advance(math.inf)
     raise Exit(int(_run(simulation, "") or failed))

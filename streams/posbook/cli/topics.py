@@ -9,9 +9,9 @@ from typer import Exit, Option
 from posbook import settings
 from posbook.cli import display, options
 from posbook.engine.cluster import Cluster
-from posbook.topology import layout
-from posbook.topology.access import rights, ways_round
-from posbook.topology.topics import Topics
+from posbook.topology.topics import layout
+from posbook.topology.topics.acls import rights, ways_round
+from posbook.topology.topics.names import Topics
 
 
 def topics(
@@ -38,7 +38,7 @@ def topics(
     with closing(Cluster(loaded)) as cluster:
         if create:
             print(f"created {len(layout.create_missing(cluster, names))} topics", file=sys.stderr)
-        counts, findings = cluster.partition_counts(), layout.check(cluster, names)
+        counts, problems = cluster.partition_counts(), layout.check(cluster, names)
         present = [spec.name for spec in names.specs(1) if spec.name in counts]
         configs = cluster.configs(present) if present else {}
     shown = ("cleanup.policy", "message.timestamp.type", "retention.ms", "min.insync.replicas")
@@ -54,6 +54,6 @@ def topics(
                 ("Topic", *shown[:2]), (*shown[2:], "Partitions"), ([*map(str, row.values())] for row in rows)
             )
         )
-    for finding in findings:
-        print(f"{'fault' if finding.is_fault else 'warning'}: {finding.text}", file=sys.stderr)
-    raise Exit(int(any(finding.is_fault for finding in findings)))
+    for problem in problems:
+        print(f"{'fault' if problem.is_fault else 'warning'}: {problem.text}", file=sys.stderr)
+    raise Exit(int(any(problem.is_fault for problem in problems)))

@@ -27,8 +27,8 @@ from posbook.messages.message import Fields
 from posbook.messages.position_requests import SUBSCRIBE
 from posbook.messages.reference_data import CLOSED, PRE_CLOSE
 from posbook.settings import Settings
-from posbook.topology.notices import Notice
-from posbook.topology.summaries import Summary
+from posbook.topology.replies.notices import Notice
+from posbook.topology.replies.summaries import Summary
 
 Quantity = Decimal | int | str
 Named = Instrument | str

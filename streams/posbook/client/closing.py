@@ -6,7 +6,7 @@ from msgspec import json
 
 from posbook.client.connection import Connection
 from posbook.client.results import NoReplyError, RefusedError
-from posbook.topology.summaries import Summary
+from posbook.topology.replies.summaries import Summary
 
 _STILL_DUE = "The request is on Kafka. Unless it is a dry run, the day closes when the workers get to it"
 

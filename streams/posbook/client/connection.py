@@ -5,17 +5,18 @@ from collections.abc import Iterator
 from time import monotonic, sleep
 from typing import Any, NamedTuple
 
-from confluent_kafka import KafkaError, TopicPartition
+from confluent_kafka import KafkaError
+from confluent_kafka import TopicPartition as PartitionOffset
 
 from posbook.client.requests import new_id, request
 from posbook.client.results import NoReplyError
 from posbook.engine.clients import end_offsets, first_offsets, new_consumer, new_producer
 from posbook.engine.cluster import Cluster
-from posbook.engine.transaction import Place
+from posbook.engine.transaction import TopicPartition
 from posbook.errors import PosbookError
 from posbook.messages.message import Message
 from posbook.settings import Settings
-from posbook.topology.topics import Topics
+from posbook.topology.topics.names import Topics
 
 _IDLE_SECONDS = 10
 _SEND_TIMEOUT_SECONDS = 30
@@ -44,13 +45,16 @@ class Connection:
         self._cluster = cluster = Cluster(settings)
         visible = cluster.partition_counts()
         self.topics = Topics.among(settings.prefix, visible)
-        gates = self.topics.gates if sender is None else [self.topics.gate_of(sender)]
-        unseen = {gate: sorted({*gate.outputs, gate.input_of["AN"]} - visible.keys()) for gate in gates}
-        gates = [gate for gate in gates if not unseen[gate]]
-        if not gates:
+        topic_sets = self.topics.topic_sets if sender is None else [self.topics.of_sender(sender)]
+        unseen = {
+            topic_set: sorted({*topic_set.outputs, topic_set.input_of["AN"]} - visible.keys())
+            for topic_set in topic_sets
+        }
+        topic_sets = [topic_set for topic_set in topic_sets if not unseen[topic_set]]
+        if not topic_sets:
             cluster.close()
-            for gate, names in unseen.items():
-                if len(names) < len(gate.outputs):
+            for topic_set, names in unseen.items():
+                if len(names) < len(topic_set.outputs):
                     raise PosbookError(
                         f"these topics are missing, or may not be used: {', '.join(names)}."
                         " `posbook topics --create` makes those that are missing"
@@ -59,9 +63,9 @@ class Connection:
                 f"there is no book '{settings.prefix}' at {settings.brokers} that {sender or 'this user'} may use:"
                 " start `posbook run`, or give --prefix"
             )
-        outputs = [name for gate in gates for name in (*gate.outputs, *[gate.closes] * with_closes)]
+        outputs = [name for topic_set in topic_sets for name in (*topic_set.outputs, *[topic_set.closes] * with_closes)]
         # It joins no group, but its client asks for one, and a firm has rights only to names like its topics'.
-        self._consumer = new_consumer(settings, **{"group.id": f"{gates[0].stem}.in.client"})
+        self._consumer = new_consumer(settings, **{"group.id": f"{topic_sets[0].stem}.in.client"})
         self._fetched: deque[Any] = deque()
         self._read_from((first_offsets if from_beginning else end_offsets)(cluster.watermarks, cluster.places(outputs)))
         self._producer = new_producer(settings, **{"message.timeout.ms": _SEND_TIMEOUT_SECONDS * 1000, "linger.ms": 1})
@@ -69,10 +73,10 @@ class Connection:
         self._last_kind: str | None = None
         self._last_topic = ""
 
-    def _read_from(self, starts: dict[Place, int]) -> None:
+    def _read_from(self, starts: dict[TopicPartition, int]) -> None:
         self._starts, self._polled_at = starts, monotonic()
         self._fetched.clear()
-        self._consumer.assign([TopicPartition(*place, start) for place, start in starts.items()])
+        self._consumer.assign([PartitionOffset(*place, start) for place, start in starts.items()])
 
     def was_idle(self) -> bool:
         """Others' replies may have piled up meanwhile, or expired."""
@@ -87,7 +91,7 @@ class Connection:
 
     def produce(self, kind: str, value: bytes, sender: str | None) -> None:
         """Records are applied in the order of these calls, also across topics."""
-        topic, last = self.topics.gate_of(sender).input_for(kind), self._last_kind
+        topic, last = self.topics.of_sender(sender).input_for(kind), self._last_kind
         if last is not None and (topic != self._last_topic or last == "h"):
             # The broker's clock counts milliseconds, and a tie would be decided by the topic.
             # An AN or a close sorts later than its time.
@@ -149,7 +153,7 @@ class Connection:
         ends = end_offsets(self._cluster.watermarks, self._starts)
         deadline = monotonic() + patience_seconds
         while True:
-            found = self._consumer.position([TopicPartition(*place) for place in ends])
+            found = self._consumer.position([PartitionOffset(*place) for place in ends])
             positions = {(each.topic, each.partition): each.offset for each in found}
             if not self._fetched and all(max(positions[place], self._starts[place]) >= ends[place] for place in ends):
                 return

@@ -9,7 +9,7 @@ from posbook.client.connection import Connection, Reply
 from posbook.client.results import NoReplyError
 from posbook.messages.message import Fields, Message
 from posbook.messages.replies import UNKNOWN_SENDER, request_id
-from posbook.topology.notices import Notice
+from posbook.topology.replies.notices import Notice
 
 
 def is_balances(report: Fields) -> bool:

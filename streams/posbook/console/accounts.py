@@ -4,8 +4,9 @@ import heapq
 from collections.abc import Sequence
 from itertools import islice
 
-from posbook.book.state import ACCOUNT, Owner
-from posbook.engine.transaction import Readable
+from posbook.book.keys import ACCOUNT
+from posbook.book.owner import Owner
+from posbook.storage.table import Readable
 
 PAGE_ACCOUNTS = 100
 # No key of the book starts with this byte. An entry's value is the account's own key.

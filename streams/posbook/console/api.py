@@ -20,7 +20,7 @@ from posbook.console.replica import NotLoadedError, Replica
 from posbook.console.site import Handler
 from posbook.console.workers import Group
 from posbook.engine.cluster import Cluster
-from posbook.engine.transaction import Readable
+from posbook.storage.table import Readable
 
 log = logging.getLogger("posbook")
 

@@ -8,7 +8,7 @@ from posbook.console.replica import Replica
 from posbook.console.tailing import Tail
 from posbook.engine.clients import end_offsets
 from posbook.engine.cluster import Cluster
-from posbook.engine.transaction import Place
+from posbook.engine.transaction import TopicPartition
 
 IDLE_SECONDS = 300
 _CHECK_SECONDS, _STALE_SECONDS = 3, 12
@@ -38,9 +38,9 @@ class Follower:
                 self.background.problem = None
                 self._read(tail, starts, described)
 
-    def _read(self, tail: Tail, starts: dict[Place, int], described: dict[str, tuple[str, int]]) -> None:
+    def _read(self, tail: Tail, starts: dict[TopicPartition, int], described: dict[str, tuple[str, int]]) -> None:
         """The replica is current as of the moment when it asked for ends that it has since reached."""
-        replica, reached, at_end = self._replica, dict(starts), set[Place]()
+        replica, reached, at_end = self._replica, dict(starts), set[TopicPartition]()
         asked_at, ends = time.time(), end_offsets(self._cluster.watermarks, starts)
         total, polled_at = max(sum(ends.values()) - sum(starts.values()), 1), asked_at
         while self.background.is_wanted() and time.time() - polled_at < _AWAY_SECONDS:

@@ -6,7 +6,7 @@ from contextlib import closing
 from time import monotonic
 
 from posbook.book.numbers import plain
-from posbook.book.state import Owner
+from posbook.book.owner import Owner
 from posbook.console.background import Background
 from posbook.console.tailing import Tail
 from posbook.engine.clients import end_offsets, first_offsets
@@ -14,8 +14,8 @@ from posbook.engine.cluster import Cluster
 from posbook.engine.reading import places_of
 from posbook.engine.stage import Record
 from posbook.operations.explaining import Cause, causes_in
-from posbook.topology.bundles import encode, partition_of
-from posbook.topology.topics import Topics
+from posbook.topology.records.bundles import encode, partition_of
+from posbook.topology.topics.names import Topics
 
 PAGE_CAUSES = 50
 _MOST_CAUSES_KEPT = 5_000

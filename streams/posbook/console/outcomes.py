@@ -11,8 +11,8 @@ from posbook.engine.cluster import Cluster
 from posbook.engine.reading import read_committed
 from posbook.operations.dead_letters import DeadLetter, dead_letters
 from posbook.operations.deliveries import undelivered
-from posbook.topology.notices import Manifest, Notice
-from posbook.topology.topics import Topics
+from posbook.topology.replies.notices import Manifest, Notice
+from posbook.topology.topics.names import Topics
 
 _MOST_UNDELIVERED, _MOST_DELIVERED, _MOST_LETTERS = 200, 20, 50
 _SHOWN_BYTES = 2_000
@@ -47,7 +47,7 @@ def _file(manifest: Manifest, status: str) -> dict[str, object]:
 
 def _delivered(cluster: Cluster) -> Iterator[tuple[int, Notice]]:
     topics = Topics.among(cluster.settings.prefix, cluster.partition_counts())
-    places = cluster.places(gate.delivery for gate in topics.gates)
+    places = cluster.places(topic_set.delivery for topic_set in topics.topic_sets)
     # Each notice may have a commit marker of its own.
     starts = {place: end - 2 * _MOST_DELIVERED for place, end in end_offsets(cluster.watermarks, places).items()}
     for record in read_committed(cluster, places, starts):

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from posbook.book.state import Owner
+from posbook.book.owner import Owner
 from posbook.errors import PosbookError
 from posbook.messages import values
 

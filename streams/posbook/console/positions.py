@@ -11,14 +11,15 @@ from posbook.book import reports
 from posbook.book.book import Book
 from posbook.book.dates import date_at
 from posbook.book.instrument import Instrument
+from posbook.book.keys import ACCOUNT, POSITION
 from posbook.book.numbers import ZERO, plain
+from posbook.book.owner import Owner
 from posbook.book.refusals import RefusedError
 from posbook.book.reports import Query, Report
-from posbook.book.state import ACCOUNT, POSITION, Owner
 from posbook.console.replica import book_of
-from posbook.engine.transaction import Readable
 from posbook.errors import PosbookError
-from posbook.topology.bundles import partition_of
+from posbook.storage.table import Readable
+from posbook.topology.records.bundles import partition_of
 
 PAGE_POSITIONS = 100
 # Flat positions are stepped over, and an account may have any number of them.

@@ -9,17 +9,18 @@ from pathlib import Path
 from threading import Lock
 
 from posbook.book.book import Book
+from posbook.book.keys import ACCOUNT, CALENDAR, EARLIER_DAY, POSITION, SERIES
 from posbook.book.numbers import EXACT
 from posbook.book.rules import Rules
-from posbook.book.state import ACCOUNT, CALENDAR, EARLIER_DAY, POSITION, SERIES
 from posbook.console.accounts import index_keys
 from posbook.engine.clients import end_offsets, first_offsets
 from posbook.engine.cluster import Cluster
 from posbook.engine.store import Store, read_only
-from posbook.engine.transaction import Place, Readable, Transaction
+from posbook.engine.transaction import TopicPartition, Transaction
 from posbook.errors import PosbookError
-from posbook.topology.journal import CONFIGURATION_KEY, CONFIGURATIONS
-from posbook.topology.topics import Topics
+from posbook.storage.table import Readable
+from posbook.topology.records.journal import CONFIGURATION_KEY, CONFIGURATIONS
+from posbook.topology.topics.names import Topics
 
 # Receipts, trades and request ids are most of a table, and no page shows them.
 _KEPT = (POSITION, EARLIER_DAY, ACCOUNT, SERIES, CALENDAR, CONFIGURATION_KEY)
@@ -53,7 +54,7 @@ class Replica:
         self._stores: list[Store] = []
         self.is_loaded = False
 
-    def open(self, topic_id: str, partitions: int) -> dict[Place, int]:
+    def open(self, topic_id: str, partitions: int) -> dict[TopicPartition, int]:
         """Return where to read on."""
         cluster, places = self._cluster, [(self.topic, partition) for partition in range(partitions)]
         firsts, ends = first_offsets(cluster.watermarks, places), end_offsets(cluster.watermarks, places)

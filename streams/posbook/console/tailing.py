@@ -3,13 +3,14 @@
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
-from confluent_kafka import KafkaError, TopicPartition
+from confluent_kafka import KafkaError
+from confluent_kafka import TopicPartition as PartitionOffset
 
 from posbook.engine.clients import new_consumer
 from posbook.engine.cluster import Cluster
 from posbook.engine.reading import record_of
 from posbook.engine.stage import Record
-from posbook.engine.transaction import Place
+from posbook.engine.transaction import TopicPartition
 from posbook.errors import PosbookError
 
 # Compaction takes commit markers away, so an old part of a changelog can look like one endless transaction.
@@ -28,9 +29,9 @@ class Stretch(NamedTuple):
 class Tail:
     """`starts` are in one topic."""
 
-    def __init__(self, cluster: Cluster, starts: Mapping[Place, int]) -> None:
+    def __init__(self, cluster: Cluster, starts: Mapping[TopicPartition, int]) -> None:
         self._consumer = new_consumer(cluster.settings, **{"enable.partition.eof": True})
-        self._consumer.assign([TopicPartition(*place, start) for place, start in starts.items()])
+        self._consumer.assign([PartitionOffset(*place, start) for place, start in starts.items()])
         self._held: dict[int, list[Record]] = {partition: [] for _, partition in starts}
 
     def close(self) -> None:

@@ -4,15 +4,16 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from confluent_kafka import ConsumerGroupTopicPartitions, TopicPartition
+from confluent_kafka import ConsumerGroupTopicPartitions
+from confluent_kafka import TopicPartition as PartitionOffset
 from confluent_kafka.admin import AdminClient
 
 from posbook.engine import offsets
 from posbook.engine.clients import TIMEOUT_SECONDS, client_config, end_offsets, first_offsets
 from posbook.engine.cluster import Cluster
 from posbook.engine.store import read_only
-from posbook.engine.transaction import Place
-from posbook.topology.topics import Topics
+from posbook.engine.transaction import TopicPartition
+from posbook.topology.topics.names import Topics
 
 
 class Group:
@@ -42,7 +43,7 @@ class Group:
         else:
             (state, members), read = self._members(), self._group_offsets(list(readers))
         firsts, ends = first_offsets(cluster.watermarks, readers), end_offsets(cluster.watermarks, readers)
-        sources: dict[str, list[Place]] = {}
+        sources: dict[str, list[TopicPartition]] = {}
         for place in readers:
             sources.setdefault(place[0], []).append(place)
         lags = {place: max(ends[place] - max(read.get(place, 0), firsts[place]), 0) for place in readers}
@@ -70,7 +71,7 @@ class Group:
             ],
         }
 
-    def _members(self) -> tuple[str, list[tuple[str, str, set[Place]]]]:
+    def _members(self) -> tuple[str, list[tuple[str, str, set[TopicPartition]]]]:
         futures = self._admin.describe_consumer_groups([self._name], request_timeout=TIMEOUT_SECONDS)
         group: Any = futures[self._name].result()
         members = [
@@ -83,14 +84,14 @@ class Group:
         ]
         return group.state.name.lower().replace("_", " "), sorted(members)
 
-    def _group_offsets(self, places: list[Place]) -> dict[Place, int]:
-        wanted = ConsumerGroupTopicPartitions(self._name, [TopicPartition(*place) for place in places])
+    def _group_offsets(self, places: list[TopicPartition]) -> dict[TopicPartition, int]:
+        wanted = ConsumerGroupTopicPartitions(self._name, [PartitionOffset(*place) for place in places])
         futures = self._admin.list_consumer_group_offsets([wanted], request_timeout=TIMEOUT_SECONDS)
         return {(each.topic, each.partition): each.offset for each in futures[self._name].result().topic_partitions}
 
-    def _stored_offsets(self, readers: dict[Place, str]) -> dict[Place, int]:
+    def _stored_offsets(self, readers: dict[TopicPartition, str]) -> dict[TopicPartition, int]:
         """The embedded broker keeps no offsets for a transaction, but its one worker has every table."""
-        read: dict[Place, int] = {}
+        read: dict[TopicPartition, int] = {}
         for task in set(readers.values()):
             with read_only(self._worker_folder / task) as table:
                 read |= {place: offsets.stored(table, place) for place in readers if readers[place] == task}

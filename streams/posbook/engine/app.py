@@ -12,7 +12,7 @@ from posbook.engine.credentials import credentials_of
 from posbook.engine.failure import die
 from posbook.engine.probes import add_probes
 from posbook.engine.stage import Record
-from posbook.engine.tables import Table, TableManager
+from posbook.engine.tables import FaustTable, TableManager
 from posbook.engine.task import Batch
 from posbook.engine.tasks import SOURCE, Plan, Tasks
 from posbook.engine.transport import Fetch, Transport
@@ -51,7 +51,7 @@ class App(faust.App):
             consumer_max_fetch_size=256 << 10,  # compressed; a larger record still comes, alone
             datadir=folder,
             env={},  # Faust would let WEB_BIND and the like overrule these
-            Table=Table,
+            Table=FaustTable,
             TableManager=TableManager,
             table_standby_replicas=0,  # a standby can checkpoint past a gap
             topic_allow_declare=False,

@@ -12,10 +12,10 @@ from confluent_kafka import (
     KafkaError,
     KafkaException,
     Producer,
-    TopicPartition,
 )
+from confluent_kafka import TopicPartition as PartitionOffset
 
-from posbook.engine.transaction import Place
+from posbook.engine.transaction import TopicPartition
 from posbook.errors import PosbookError
 from posbook.settings import Settings
 
@@ -86,9 +86,9 @@ def once_known(ask: Callable[[], _Answer]) -> _Answer:
             time.sleep(0.1)
 
 
-def _offsets(consumer: Consumer, places: Iterable[Place], which: int) -> dict[Place, int]:
+def _offsets(consumer: Consumer, places: Iterable[TopicPartition], which: int) -> dict[TopicPartition, int]:
     """A partition that is changing its leader is asked again."""
-    wanted, deadline = [TopicPartition(*place, which) for place in places], time.monotonic() + TIMEOUT_SECONDS
+    wanted, deadline = [PartitionOffset(*place, which) for place in places], time.monotonic() + TIMEOUT_SECONDS
     while True:
         try:
             found = consumer.offsets_for_times(wanted, TIMEOUT_SECONDS)
@@ -102,10 +102,10 @@ def _offsets(consumer: Consumer, places: Iterable[Place], which: int) -> dict[Pl
             time.sleep(0.1)
 
 
-def end_offsets(consumer: Consumer, places: Iterable[Place]) -> dict[Place, int]:
+def end_offsets(consumer: Consumer, places: Iterable[TopicPartition]) -> dict[TopicPartition, int]:
     """High watermarks for a read_uncommitted consumer; last stable offsets for a read_committed one."""
     return once_known(partial(_offsets, consumer, list(places), OFFSET_END))
 
 
-def first_offsets(consumer: Consumer, places: Iterable[Place]) -> dict[Place, int]:
+def first_offsets(consumer: Consumer, places: Iterable[TopicPartition]) -> dict[TopicPartition, int]:
     return once_known(partial(_offsets, consumer, list(places), OFFSET_BEGINNING))

@@ -24,7 +24,7 @@ from posbook.engine.clients import (
     once_known,
 )
 from posbook.engine.failure import describe
-from posbook.engine.transaction import Place
+from posbook.engine.transaction import TopicPartition
 from posbook.errors import PosbookError
 from posbook.settings import Settings
 
@@ -85,7 +85,7 @@ class Cluster:
                 return counts
             time.sleep(0.05)
 
-    def places(self, names: Iterable[str]) -> list[Place]:
+    def places(self, names: Iterable[str]) -> list[TopicPartition]:
         counts = self.partition_counts()
         return [(name, partition) for name in names for partition in range(counts.get(name, 0))]
 

@@ -6,11 +6,11 @@ from typing import Any
 
 from confluent_kafka import KafkaError, KafkaException, Message
 
-from posbook.engine import lineage, offsets
+from posbook.engine import offsets, topic_identity
 from posbook.engine.clients import TIMEOUT_SECONDS, TRANSACTION_SECONDS, end_offsets, new_producer
 from posbook.engine.cluster import Cluster
 from posbook.engine.store import Store
-from posbook.engine.transaction import Place, Transaction
+from posbook.engine.transaction import TopicPartition, Transaction
 from posbook.errors import PosbookError
 
 
@@ -23,13 +23,13 @@ class Committer:
     def __init__(
         self,
         cluster: Cluster,
-        changelog: Place,
+        changelog: TopicPartition,
         store: Store,
         topic_ids: Mapping[str, str],
         lasting_ids: Mapping[str, str],
     ) -> None:
         self._changelog, self._store, self._topic_ids = changelog, store, topic_ids
-        self._lineage, self._watermarks = lineage.as_writes(lasting_ids), cluster.watermarks
+        self._lasting_ids, self._watermarks = topic_identity.as_writes(lasting_ids), cluster.watermarks
         config: dict[str, Any] = {
             "transactional.id": f"{changelog[0]}-{changelog[1]}",
             "linger.ms": 50,  # a commit flushes at once
@@ -43,7 +43,7 @@ class Committer:
 
     def commit(self, transaction: Transaction) -> None:
         writes = transaction.writes | offsets.as_writes(transaction.offsets, self._topic_ids)
-        writes |= self._lineage
+        writes |= self._lasting_ids
         delivered: list[Message] = []
         self._producer.begin_transaction()  # 1
         self._send_outputs(transaction)  # 2
@@ -80,4 +80,6 @@ class Committer:
         self._store.write(writes.items(), max(next_offset, reached), is_current=True)
         # librdkafka makes up the offsets of a batch that a broker calls a duplicate, so the broker is asked.
         if next_offset < reached and end_offsets(self._watermarks, [self._changelog])[self._changelog] < reached:
-            raise PosbookError(lineage.loss(self._changelog[0], "has lost records, or was deleted and made again"))
+            raise PosbookError(
+                topic_identity.loss(self._changelog[0], "has lost records, or was deleted and made again")
+            )

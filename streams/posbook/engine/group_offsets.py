@@ -14,14 +14,14 @@ from aiokafka.client import ConnectionGroup
 from aiokafka.errors import KafkaError
 from aiokafka.protocol.commit import OffsetCommitRequest
 
-from posbook.engine.transaction import Place
+from posbook.engine.transaction import TopicPartition
 
 _EVERY_SECONDS, _UNCHANGED_EVERY_SECONDS = 1.0, 60.0
 
 
-async def keep_telling(thread: Any, committed: Callable[[], dict[Place, int]]) -> None:
+async def keep_telling(thread: Any, committed: Callable[[], dict[TopicPartition, int]]) -> None:
     """`thread` is that of Faust's consumer."""
-    told: dict[Place, int] = {}
+    told: dict[TopicPartition, int] = {}
     told_at = 0.0
     while True:
         await asyncio.sleep(_EVERY_SECONDS)
@@ -31,7 +31,7 @@ async def keep_telling(thread: Any, committed: Callable[[], dict[Place, int]]) -
             told, told_at = offsets, monotonic()
 
 
-async def _tell(consumer: Any, offsets: Mapping[Place, int]) -> bool:
+async def _tell(consumer: Any, offsets: Mapping[TopicPartition, int]) -> bool:
     """aiokafka's own commit would refuse the input topics, which no member is assigned, and rejoin on an error."""
     member, by_topic = consumer._coordinator, defaultdict(list)
     if member.coordinator_id is None or consumer._subscription.reassignment_in_progress:

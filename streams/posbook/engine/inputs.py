@@ -5,7 +5,8 @@ from collections.abc import MutableMapping, Sequence
 from time import monotonic
 from typing import Any
 
-from confluent_kafka import KafkaError, KafkaException, TopicPartition
+from confluent_kafka import KafkaError, KafkaException
+from confluent_kafka import TopicPartition as PartitionOffset
 
 from posbook.engine import offsets
 from posbook.engine.clients import TIMEOUT_SECONDS, end_offsets, first_offsets, new_consumer
@@ -15,8 +16,9 @@ from posbook.engine.merge import Lane, Merge, SortKey
 from posbook.engine.reading import read_committed, record_of
 from posbook.engine.stage import Record
 from posbook.engine.task import Batch
-from posbook.engine.transaction import Place, Readable
+from posbook.engine.transaction import TopicPartition
 from posbook.errors import PosbookError
+from posbook.storage.table import Readable
 
 log = logging.getLogger("posbook")
 
@@ -42,13 +44,13 @@ class Inputs:
         self._cluster, self._topics, self._table, self._topic_ids = cluster, topics, table, topic_ids
         self._consumer = new_consumer(cluster.settings, **{"max.partition.fetch.bytes": _FETCH_BYTES})
         self._merge = Merge(sort_key)
-        self._paused: set[Place] = set()
-        self._reported: dict[Place, int] = {}
+        self._paused: set[TopicPartition] = set()
+        self._reported: dict[TopicPartition, int] = {}
         described = cluster.describe(topics)
         topic_ids.update({name: topic_id for name, (topic_id, _) in described.items()})
         self._assign_new_partitions(described)
 
-    def reached(self) -> dict[Place, int]:
+    def reached(self) -> dict[TopicPartition, int]:
         """The offsets below which all is handed over. Any thread may ask."""
         return self._reported.copy()
 
@@ -68,10 +70,10 @@ class Inputs:
                     client.list_topics(name, timeout=TIMEOUT_SECONDS)
             first, end = first_offsets(self._cluster.watermarks, new), end_offsets(self._cluster.watermarks, new)
             starts = {place: self._start(place, first[place], end[place]) for place in new}
-            self._consumer.incremental_assign([TopicPartition(*place, start) for place, start in starts.items()])
+            self._consumer.incremental_assign([PartitionOffset(*place, start) for place, start in starts.items()])
             lanes.update({place: Lane(start) for place, start in starts.items()})
 
-    def _start(self, place: Place, first: int, end: int) -> int:
+    def _start(self, place: TopicPartition, first: int, end: int) -> int:
         try:
             stored = offsets.resume_at(self._table, place, self._topic_ids[place[0]], first, end)
         except offsets.LostInputError as error:
@@ -124,8 +126,8 @@ class Inputs:
     def _is_idle(self) -> bool:
         return not any(lane.waiting for lane in self._merge.lanes.values())
 
-    def _positions(self) -> dict[Place, int]:
-        found = self._consumer.position([TopicPartition(*place) for place in self._merge.lanes])
+    def _positions(self) -> dict[TopicPartition, int]:
+        found = self._consumer.position([PartitionOffset(*place) for place in self._merge.lanes])
         return {(partition.topic, partition.partition): partition.offset for partition in found}
 
     def _find_blocked(self) -> None:
@@ -141,7 +143,7 @@ class Inputs:
                     lane.blocked_at = lane.position
                     log.warning("an open transaction blocks %s partition %d; the other inputs go on", *place)
 
-    def _is_drained(self, place: Place) -> bool:
+    def _is_drained(self, place: TopicPartition) -> bool:
         """Whether a fresh reader, too, finds no record between the position and the stable offset."""
         starts = {place: self._merge.lanes[place].position}
         return next(read_committed(self._cluster, [place], starts), None) is None
@@ -150,7 +152,7 @@ class Inputs:
         full = {place for place, lane in self._merge.lanes.items() if lane.waiting_bytes > _MOST_WAITING_BYTES}
         empty = {place for place in self._paused if not self._merge.lanes[place].waiting}
         if pause := full - self._paused:
-            self._consumer.pause([TopicPartition(*place) for place in pause])
+            self._consumer.pause([PartitionOffset(*place) for place in pause])
         if empty:
-            self._consumer.resume([TopicPartition(*place) for place in empty])
+            self._consumer.resume([PartitionOffset(*place) for place in empty])
         self._paused = (self._paused | full) - empty

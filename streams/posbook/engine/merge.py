@@ -12,7 +12,7 @@ from operator import attrgetter
 from typing import NamedTuple
 
 from posbook.engine.stage import Record
-from posbook.engine.transaction import Place
+from posbook.engine.transaction import TopicPartition
 
 # A record's time in milliseconds for sorting, and its rank among records of the same time.
 SortKey = Callable[[Record], tuple[int, int]]
@@ -53,9 +53,9 @@ class Merge:
     def __init__(self, sort_key: SortKey) -> None:
         self._sort_key = sort_key
         self._round = 0
-        self.lanes: dict[Place, Lane] = {}
+        self.lanes: dict[TopicPartition, Lane] = {}
 
-    def add(self, records: Iterable[Record], positions: Mapping[Place, int]) -> None:
+    def add(self, records: Iterable[Record], positions: Mapping[TopicPartition, int]) -> None:
         lanes = self.lanes
         for place, found in groupby(records, attrgetter("topic", "partition")):
             lane, run = lanes[place], _Run(self._round, deque(found))
@@ -68,7 +68,7 @@ class Merge:
     def needs_watermarks(self) -> bool:
         return any(lane.waiting and lane.waiting[-1].round == self._round for lane in self.lanes.values())
 
-    def note_watermarks(self, watermarks: Mapping[Place, int], now: float) -> None:
+    def note_watermarks(self, watermarks: Mapping[TopicPartition, int], now: float) -> None:
         """They must have been asked for after everything that was added so far was fetched."""
         for place, lane in self.lanes.items():
             asked_at = now
@@ -78,7 +78,7 @@ class Merge:
             lane.advance(lane.position)
         self._round += 1
 
-    def overdue(self, asked_before: float) -> list[Place]:
+    def overdue(self, asked_before: float) -> list[TopicPartition]:
         """Partitions with nothing to show, though they have long been known to hold more."""
         return [
             place
@@ -125,7 +125,7 @@ class Merge:
         lane.waiting_bytes -= _size(taken)
         return taken
 
-    def resume_offsets(self) -> dict[Place, int]:
+    def resume_offsets(self) -> dict[TopicPartition, int]:
         """Where each partition would have to be read from again, if all that was released were done."""
         return {
             place: lane.waiting[0].records[0].offset if lane.waiting else lane.position

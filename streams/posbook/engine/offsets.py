@@ -2,29 +2,30 @@
 
 from collections.abc import Mapping
 
-from posbook.book.state import Codec
-from posbook.engine.transaction import Place, Readable
+from posbook.engine.transaction import TopicPartition
 from posbook.errors import PosbookError
+from posbook.storage.codec import Codec
+from posbook.storage.table import Readable
 
 # The source topic's id, and the next offset to read.
 _POSITIONS: Codec[tuple[str, int]] = Codec(tuple[str, int])
 _PREFIX = b"\0offset\0"
 
 
-def _key(place: Place) -> bytes:
+def _key(place: TopicPartition) -> bytes:
     return _PREFIX + f"{place[0]}\0{place[1]}".encode()
 
 
-def as_writes(offsets: Mapping[Place, int], topic_ids: Mapping[str, str]) -> dict[bytes, bytes]:
+def as_writes(offsets: Mapping[TopicPartition, int], topic_ids: Mapping[str, str]) -> dict[bytes, bytes]:
     return {_key(place): _POSITIONS.encode((topic_ids[place[0]], offset)) for place, offset in offsets.items()}
 
 
-def stored(table: Readable, place: Place) -> int:
+def stored(table: Readable, place: TopicPartition) -> int:
     value = table.get(_key(place))
     return 0 if value is None else _POSITIONS.decode(value)[1]
 
 
-def all_stored(table: Readable) -> dict[Place, int]:
+def all_stored(table: Readable) -> dict[TopicPartition, int]:
     found = ((key[len(_PREFIX) :].decode().split("\0"), value) for key, value in table.scan(_PREFIX))
     return {(topic, int(partition)): _POSITIONS.decode(value)[1] for (topic, partition), value in found}
 
@@ -33,7 +34,7 @@ class LostInputError(PosbookError):
     """A source no longer has what comes next."""
 
 
-def resume_at(table: Readable, place: Place, topic_id: str, first: int, end: int) -> int | None:
+def resume_at(table: Readable, place: TopicPartition, topic_id: str, first: int, end: int) -> int | None:
     """The stored offset, if the topic still has it. None if the source was never read."""
     value = table.get(_key(place))
     if value is None:

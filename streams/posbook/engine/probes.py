@@ -9,7 +9,7 @@ from confluent_kafka import KafkaException
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
 from posbook.engine.tasks import INPUTS, SOURCE, Tasks
-from posbook.engine.transaction import Place
+from posbook.engine.transaction import TopicPartition
 from posbook.metrics import metrics
 
 _PATIENCE_SECONDS = 1
@@ -20,10 +20,10 @@ class _Ends:
 
     def __init__(self, tasks: Tasks) -> None:
         self._tasks = tasks
-        self._known: dict[Place, int] = {}
+        self._known: dict[TopicPartition, int] = {}
         self._asking: Thread | None = None
 
-    async def refreshed(self) -> dict[Place, int]:
+    async def refreshed(self) -> dict[TopicPartition, int]:
         """The last answer stands while Kafka gives none."""
         if self._asking is None or not self._asking.is_alive():
             assigned = self._tasks.assigned
@@ -36,7 +36,7 @@ class _Ends:
         await asyncio.to_thread(self._asking.join, _PATIENCE_SECONDS)
         return self._known
 
-    def _ask(self, places: list[Place]) -> None:
+    def _ask(self, places: list[TopicPartition]) -> None:
         with suppress(KafkaException, RuntimeError):  # the latter when the worker has closed its client
             self._known = self._tasks.ends(places)
 
@@ -57,7 +57,7 @@ def add_probes(application: web.Application, tasks: Tasks) -> None:
     application.add_routes([web.get("/healthz", health), web.get("/readyz", readiness), web.get("/metrics", figures)])
 
 
-def _read_gauges(tasks: Tasks, ends: dict[Place, int]) -> None:
+def _read_gauges(tasks: Tasks, ends: dict[TopicPartition, int]) -> None:
     shown = metrics()
     for gauge in (shown.lag, shown.restore_left, shown.halted, shown.deliveries_pending):
         gauge.clear()
@@ -72,5 +72,5 @@ def _read_gauges(tasks: Tasks, ends: dict[Place, int]) -> None:
         if each.inputs is not None:
             unread = sum(max(ends.get(place, 0) - offset, 0) for place, offset in each.inputs.reached().items())
             shown.lag.labels(task.name, INPUTS).set(unread + task.waiting(INPUTS))
-        if (pending := task.pending_errands()) is not None:
+        if (pending := task.pending_deliveries()) is not None:
             shown.deliveries_pending.labels(task.name).set(pending)

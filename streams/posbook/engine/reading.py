@@ -5,12 +5,13 @@ from contextlib import closing
 from time import monotonic, sleep
 from typing import Any
 
-from confluent_kafka import KafkaError, TopicPartition
+from confluent_kafka import KafkaError
+from confluent_kafka import TopicPartition as PartitionOffset
 
 from posbook.engine.clients import TIMEOUT_SECONDS, end_offsets, first_offsets, new_consumer
 from posbook.engine.cluster import Cluster
 from posbook.engine.stage import Record
-from posbook.engine.transaction import Place
+from posbook.engine.transaction import TopicPartition
 from posbook.errors import PosbookError
 
 _LATEST_TIME_MS = 200_000_000_000_000  # far off, and still a date when days are added
@@ -30,7 +31,7 @@ def record_of(message: Any) -> Record:
     )
 
 
-def places_of(cluster: Cluster, topic: str) -> list[Place]:
+def places_of(cluster: Cluster, topic: str) -> list[TopicPartition]:
     places = cluster.places([topic])
     if not places:
         raise PosbookError(f"there is no topic {topic} at {cluster.settings.brokers}: is --prefix right?")
@@ -38,7 +39,7 @@ def places_of(cluster: Cluster, topic: str) -> list[Place]:
 
 
 def read_committed(
-    cluster: Cluster, places: Iterable[Place], starts: Mapping[Place, int] | None = None
+    cluster: Cluster, places: Iterable[TopicPartition], starts: Mapping[TopicPartition, int] | None = None
 ) -> Iterator[Record]:
     """What was committed when it began, in order within each partition. A tombstone's value is empty."""
     with closing(new_consumer(cluster.settings, **{"enable.partition.eof": True})) as consumer:
@@ -46,7 +47,7 @@ def read_committed(
         first, ends = first_offsets(consumer, places), end_offsets(consumer, places)
         first = {place: max(offset, (starts or {}).get(place, 0)) for place, offset in first.items()}
         left = {place for place in places if first[place] < ends[place]}
-        consumer.assign([TopicPartition(*place, first[place]) for place in left])
+        consumer.assign([PartitionOffset(*place, first[place]) for place in left])
         heard_at = monotonic()
         while left:
             messages: list[Any] = consumer.consume(1000, 0) or consumer.consume(1, 0.2)
@@ -64,7 +65,7 @@ def read_committed(
                     yield record_of(message)
 
 
-def open_transaction_among(cluster: Cluster, places: list[Place]) -> Place | None:
+def open_transaction_among(cluster: Cluster, places: list[TopicPartition]) -> TopicPartition | None:
     """One that is only closing is given a moment."""
     ends, deadline = end_offsets(cluster.watermarks, places), monotonic() + 2
     with closing(new_consumer(cluster.settings)) as consumer:
@@ -75,7 +76,7 @@ def open_transaction_among(cluster: Cluster, places: list[Place]) -> Place | Non
     return None
 
 
-def table_at(cluster: Cluster, changelog: Place, wants: Callable[[bytes], bool]) -> dict[bytes, bytes]:
+def table_at(cluster: Cluster, changelog: TopicPartition, wants: Callable[[bytes], bool]) -> dict[bytes, bytes]:
     """Some of one partition's table, in memory."""
     table = {}
     for record in read_committed(cluster, [changelog]):

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 from msgspec import Struct
 
-from posbook.engine.transaction import Headers, Readable, Transaction
+from posbook.engine.transaction import Headers, Transaction
+from posbook.storage.table import Readable
 
 
 class Record(Struct, gc=False):
@@ -25,7 +26,7 @@ class Record(Struct, gc=False):
 
 
 @dataclass(frozen=True)
-class Context:
+class TaskContext:
     """`committed` holds only what Kafka has committed. It and `wake(delay_seconds)` may be used from any thread."""
 
     partition: int
@@ -47,7 +48,7 @@ class Stage:
     def chores(self, transaction: Transaction) -> None:
         """Work that no record asks for. Called after each commit and each `wake`."""
 
-    def pending_errands(self) -> int | None:
+    def pending_deliveries(self) -> int | None:
         """How much it has under way outside any transaction, if it ever has."""
         return None
 
@@ -55,4 +56,4 @@ class Stage:
         """The partition is going elsewhere."""
 
 
-StageFactory = Callable[[Context], Stage]
+StageFactory = Callable[[TaskContext], Stage]

@@ -11,10 +11,10 @@ from typing import Any
 import rocksdict
 from msgspec import Struct
 
-from posbook.book.state import Codec, numbered
 from posbook.engine.rocks import Memory, destroy_database, open_database
-from posbook.engine.transaction import Readable
 from posbook.errors import PosbookError
+from posbook.storage.codec import Codec
+from posbook.storage.table import Readable, numbered
 
 log = logging.getLogger("posbook")
 

@@ -52,7 +52,7 @@ class Partitions(SerializedStore[bytes, bytes]):
     _clear = reset_state = backup_partition = restore_backup = _outside_a_transaction
 
 
-class Table(faust.Table[bytes, bytes]):
+class FaustTable(faust.Table[bytes, bytes]):
     def _new_store(self) -> Partitions:
         return Partitions("rocksdb://", self.app, self, table_name=self.name, loop=self.loop)
 

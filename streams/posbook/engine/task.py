@@ -7,16 +7,16 @@ from collections import defaultdict, deque
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
-from posbook.book.state import FORMAT_VERSION
-from posbook.engine import lineage
+from posbook.engine import topic_identity
 from posbook.engine.clients import TRANSACTION_SECONDS
 from posbook.engine.committer import Committer
 from posbook.engine.failure import die
-from posbook.engine.stage import Context, Record, Stage, StageFactory
+from posbook.engine.stage import Record, Stage, StageFactory, TaskContext
 from posbook.engine.store import Store
-from posbook.engine.transaction import Place, Transaction
+from posbook.engine.transaction import TopicPartition, Transaction
 from posbook.errors import PosbookError
 from posbook.metrics import metrics
+from posbook.storage.codec import PRESENT
 
 log = logging.getLogger("posbook")
 
@@ -36,7 +36,7 @@ class Batch:
     """`ends` is where to read on when the records are finished. It counts commit markers and aborted records."""
 
     records: list[Record]
-    ends: dict[Place, int]
+    ends: dict[TopicPartition, int]
 
 
 class Task:
@@ -62,10 +62,10 @@ class Task:
         def wake(delay_seconds: float) -> None:
             loop.call_soon_threadsafe(self._wake_within, delay_seconds)
 
-        self._stage = factory(Context(partition, partitions, self.store, wake))
+        self._stage = factory(TaskContext(partition, partitions, self.store, wake))
         self._stage.start(self._open)
-        if self.store.get(lineage.KEY) is None:  # the first commit brings it
-            self._open.put(_HEARTBEAT_KEY, FORMAT_VERSION)
+        if self.store.get(topic_identity.KEY) is None:  # the first commit brings it
+            self._open.put(_HEARTBEAT_KEY, PRESENT)
         self._runner = loop.create_task(self._run(self._stage))
 
     def _wake_within(self, seconds: float) -> None:
@@ -86,8 +86,8 @@ class Task:
     def waiting(self, inbox: str) -> int:
         return sum(len(batch.records) for batch in self._inboxes.get(inbox, ()))
 
-    def pending_errands(self) -> int | None:
-        return None if self._stage is None else self._stage.pending_errands()
+    def pending_deliveries(self) -> int | None:
+        return None if self._stage is None else self._stage.pending_deliveries()
 
     async def wait_for_room(self, inbox: str) -> None:
         while not self.has_room(inbox):
@@ -158,7 +158,7 @@ class Task:
         if transaction.has_changes() or transaction.is_full():
             return True
         if idle_seconds >= _HEARTBEAT_SECONDS:
-            transaction.put(_HEARTBEAT_KEY, FORMAT_VERSION)
+            transaction.put(_HEARTBEAT_KEY, PRESENT)
             return True
         return idle_seconds >= _IDLE_SECONDS and bool(transaction.offsets)
 

@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
-from posbook.engine import lineage, offsets
+from posbook.engine import offsets, topic_identity
 from posbook.engine.clients import end_offsets, first_offsets
 from posbook.engine.cluster import Cluster
 from posbook.engine.committer import Committer
@@ -19,7 +19,7 @@ from posbook.engine.rocks import Memory
 from posbook.engine.stage import StageFactory
 from posbook.engine.store import Store
 from posbook.engine.task import Task
-from posbook.engine.transaction import Place
+from posbook.engine.transaction import TopicPartition
 from posbook.errors import PosbookError
 from posbook.metrics import metrics
 
@@ -82,12 +82,12 @@ class Tasks:
         self._topic_ids = {
             name: found[0] for name, found in cluster.describe({*self._specs, *changelogs, *plan.lasting}).items()
         }
-        self._lineage = {name: self._topic_ids[name] for name in plan.lasting}
+        self._lasting_ids = {name: self._topic_ids[name] for name in plan.lasting}
         configs = {} if cluster.embedded else cluster.configs(changelogs)
         self._tombstone_seconds = {name: int(config["delete.retention.ms"]) / 1000 for name, config in configs.items()}
         self._memory = Memory(cluster.settings.store_memory_bytes, stores=2 * plan.partitions + 1)
-        self._stores: dict[Place, Store] = {}
-        self.assigned: dict[Place, Assignment] = {}
+        self._stores: dict[TopicPartition, Store] = {}
+        self.assigned: dict[TopicPartition, Assignment] = {}
         self.generation = -1
         for spec in specs:  # refuse another book's stores at once, whichever partitions come later
             for path in folder.glob(f"{spec.name}-*"):
@@ -99,10 +99,10 @@ class Tasks:
             self._folder / f"{spec.name}-{partition}", self._cluster.id, self._topic_ids[spec.changelog], self._memory
         )
 
-    def store(self, changelog: Place) -> Store | None:
+    def store(self, changelog: TopicPartition) -> Store | None:
         return self._stores.get(changelog)
 
-    async def assign(self, places: set[Place], generation: int) -> None:
+    async def assign(self, places: set[TopicPartition], generation: int) -> None:
         await self.revoke()
         mine = [
             (self._specs[topic], partition)
@@ -126,23 +126,23 @@ class Tasks:
         for name, (topic_id, _) in self._cluster.describe([spec.source, spec.changelog]).items():
             if topic_id != topic_ids[name]:
                 raise PosbookError(f"{name} was deleted and made again while this worker was running")
-        committer = Committer(self._cluster, changelog, store, topic_ids, self._lineage)
+        committer = Committer(self._cluster, changelog, store, topic_ids, self._lasting_ids)
         committer.fence()
         watermarks = self._cluster.watermarks
         first, end = first_offsets(watermarks, [changelog, source]), end_offsets(watermarks, [changelog, source])
         if not self._cluster.embedded:
             store.check_against(first[changelog], end[changelog], self._tombstone_seconds[spec.changelog])
         task = Task(f"{spec.name}-{partition}", store, committer, self._cluster.settings.chunk_bytes)
-        is_empty = store.get(lineage.KEY) is None and not self._holds_a_commit(changelog, end[changelog])
+        is_empty = store.get(topic_identity.KEY) is None and not self._holds_a_commit(changelog, end[changelog])
         return Assignment(spec, partition, task, topic_ids, end[changelog], (first[source], end[source]), is_empty)
 
-    def _holds_a_commit(self, changelog: Place, end: int) -> bool:
+    def _holds_a_commit(self, changelog: TopicPartition, end: int) -> bool:
         """A transaction that was open when its topic was made again leaves a marker in the new one."""
         return (
             bool(end) and not self._cluster.embedded and any(True for _ in read_committed(self._cluster, [changelog]))
         )
 
-    def starting_offsets(self) -> dict[Place, int]:
+    def starting_offsets(self) -> dict[TopicPartition, int]:
         """Called when Faust says that the tables are restored. Its recovery swallows errors, so that is checked."""
         starts = {}
         for place, each in self.assigned.items():
@@ -151,8 +151,8 @@ class Tasks:
                 raise PosbookError(f"{store.path} was restored to offset {store.stamp.next_offset}, not to its end")
             if each.running:
                 continue
-            if name := lineage.made_again(store.get(lineage.KEY), self._lineage):
-                raise PosbookError(lineage.loss(name))
+            if name := topic_identity.made_again(store.get(topic_identity.KEY), self._lasting_ids):
+                raise PosbookError(topic_identity.loss(name))
             stored = offsets.resume_at(store, place, each.topic_ids[place[0]], *each.source_range)
             if stored is None and each.source_range[0] > 0:
                 raise PosbookError(f"{place[0]} partition {place[1]} has lost its start, and there is no state for it")
@@ -171,10 +171,10 @@ class Tasks:
         if self.is_ready():
             log.info("ready, with %s", ", ".join(each.task.name for each in self.assigned.values()) or "no partitions")
 
-    def ends(self, places: Collection[Place]) -> dict[Place, int]:
+    def ends(self, places: Collection[TopicPartition]) -> dict[TopicPartition, int]:
         return end_offsets(self._cluster.watermarks, places) if places else {}
 
-    def committed_offsets(self) -> dict[Place, int]:
+    def committed_offsets(self) -> dict[TopicPartition, int]:
         stores = (each.task.store for each in self.assigned.values() if each.running)
         return {place: offset for store in stores for place, offset in offsets.all_stored(store).items()}
 

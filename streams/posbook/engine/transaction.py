@@ -5,10 +5,11 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from itertools import islice
 from time import monotonic
-from typing import Protocol
+
+from posbook.storage.table import Readable
 
 Headers = list[tuple[str, bytes]]
-Place = tuple[str, int]
+TopicPartition = tuple[str, int]
 # Topic, value, key, partition and headers.
 Send = tuple[str, bytes, bytes | None, int, Headers | None]
 
@@ -17,12 +18,6 @@ _ABSENT = b"absent"  # told apart by identity
 CHUNK_SECONDS = 1.0
 # What Python and librdkafka hold for a record beside its bytes, roughly.
 _OVERHEAD_BYTES = 64
-
-
-class Readable(Protocol):
-    def get(self, key: bytes) -> bytes | None: ...
-
-    def scan(self, prefix: bytes, start: bytes = b"") -> Iterator[tuple[bytes, bytes]]: ...
 
 
 class Overlay:
@@ -80,7 +75,7 @@ class Transaction(Overlay):
     def __init__(self, base: Readable, chunk_bytes: int) -> None:
         super().__init__(base)
         self.sends: list[Send] = []
-        self.offsets: dict[Place, int] = {}
+        self.offsets: dict[TopicPartition, int] = {}
         self.counts: defaultdict[tuple[str, str], int] = defaultdict(int)  # for the metrics
         self.after_commit: list[Callable[[], None]] = []
         self._room_bytes = chunk_bytes

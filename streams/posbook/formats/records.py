@@ -13,7 +13,7 @@ from posbook.formats.fixml import writer as fixml_writer
 from posbook.formats.input_files import GZIP_MAGIC
 from posbook.formats.tagvalue import reader, reply_writer, writer
 from posbook.formats.tagvalue.logs import without_byte_order_mark
-from posbook.formats.tagvalue.regulars import Regulars
+from posbook.formats.tagvalue.pattern_reader import PatternReader
 from posbook.formats.unreadable import Unreadable
 from posbook.messages.message import Dialect, Fields, Format, Limits, Message
 from posbook.messages.profiles import fitted
@@ -55,7 +55,7 @@ class RecordCodec:
     """`patient` is for callers that may block: `read` then waits for the registry's answer."""
 
     def __init__(self, limits: Limits, registry_url: str | None = None, *, patient: bool = False) -> None:
-        self.limits, self._regulars = limits, Regulars()
+        self.limits, self._patterns = limits, PatternReader()
         self._registry = Registry(registry_url) if registry_url else None
         self._schema_with_id = (
             Lookups(self._registry.schema_with_id, patient).schema_with_id if self._registry else None
@@ -78,8 +78,8 @@ class RecordCodec:
     def read(self, value: bytes, content_type: bytes | None = None) -> list[Message | Unreadable]:
         """Never returns an empty list. Raises only OutageError, when a registry has not yet given a schema."""
         limits = self.limits
-        if len(value) <= limits.max_record_bytes and (regular := self._regulars.read(value)):
-            return [regular]
+        if len(value) <= limits.max_record_bytes and (matched := self._patterns.read(value)):
+            return [matched]
         if len(value) > limits.max_record_bytes:
             return [Unreadable(value, f"the record has {len(value)} bytes; the limit is {limits.max_record_bytes}")]
         text = value if value.startswith(b"8=FIX") else without_byte_order_mark(value).lstrip()
@@ -96,7 +96,7 @@ class RecordCodec:
         if len(found) == 1 and isinstance(found[0], Unreadable):
             return [Unreadable(value, found[0].reason)]
         if form is Format.FIX and len(found) == 1 and isinstance(found[0], Message) and text is value:
-            self._regulars.learn(value, found[0])
+            self._patterns.learn(value, found[0])
         return found
 
     def _read_avro(self, value: bytes, limits: Limits) -> Iterator[Message | Unreadable]:

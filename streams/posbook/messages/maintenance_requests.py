@@ -8,8 +8,8 @@ from msgspec import msgpack
 
 from posbook.book.instructions import DISPOSITION, FINAL, Instruction, Quantity
 from posbook.book.maintenance import NEW, REVERSE, Maintenance, Submission
+from posbook.book.owner import Owner
 from posbook.book.refusals import Refusal, RefusedError
-from posbook.book.state import Owner
 from posbook.messages.dictionary import header_names
 from posbook.messages.instruments import read_instrument
 from posbook.messages.message import Fields, Message

@@ -3,9 +3,9 @@
 from collections.abc import Collection, Mapping
 from typing import Protocol
 
+from posbook.book.owner import Owner
 from posbook.book.refusals import Reason, RefusedError
 from posbook.book.rules import Identity
-from posbook.book.state import Owner
 from posbook.messages.message import Fields
 
 CLEARING_FIRM = "4"

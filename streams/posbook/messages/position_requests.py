@@ -5,10 +5,10 @@ from functools import cache
 from msgspec import Struct
 
 from posbook.book.dates import Calendar, check_not_far_ahead
+from posbook.book.owner import Owner
 from posbook.book.refusals import Reason, RefusedError
 from posbook.book.reports import Level, Query
 from posbook.book.rules import Rules
-from posbook.book.state import Owner
 from posbook.messages import dictionary
 from posbook.messages.instruments import LEG_TERMS, TERMS, UNDERLYING_TERMS, read_filter
 from posbook.messages.message import Fields, Message

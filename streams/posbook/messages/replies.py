@@ -5,8 +5,8 @@ from functools import lru_cache
 from posbook.book.dates import date_at
 from posbook.book.instrument import Instrument
 from posbook.book.maintenance import Receipt
+from posbook.book.owner import Owner
 from posbook.book.refusals import Reason, Refusal
-from posbook.book.state import Owner
 from posbook.messages.dictionary import header_names
 from posbook.messages.instruments import instrument_fields
 from posbook.messages.message import Fields, Message

@@ -6,9 +6,9 @@ from posbook.book.closing import Assigned
 from posbook.book.dates import Close
 from posbook.book.instrument import Instrument
 from posbook.book.numbers import ZERO, plain
+from posbook.book.owner import Owner
 from posbook.book.refusals import Reason, Refusal
-from posbook.book.reports import Balances, Level, Report, Trade
-from posbook.book.state import Owner
+from posbook.book.reports import Balances, Level, Report, ReportedTrade
 from posbook.messages.instruments import instrument_fields
 from posbook.messages.message import Fields
 from posbook.messages.replies import header, parties
@@ -54,7 +54,7 @@ def position_body(report: Report) -> Fields:
     return fields
 
 
-def trade_body(trade: Trade, is_cancelled: bool = False) -> Fields:
+def trade_body(trade: ReportedTrade, is_cancelled: bool = False) -> Fields:
     fill, fields = trade.booked.fill, instrument_fields(trade.instrument)
     side = _given(
         Side="1" if fill.quantity > 0 else "2",
@@ -112,11 +112,11 @@ def balances_refusal(owner: Owner, refusal: Refusal) -> Fields:
     return {"Account": owner.account or owner.firm, "PosReqResult": result, "Text": refusal.text}
 
 
-def body_of(found: Report | Trade | Balances) -> tuple[str, Fields]:
+def body_of(found: Report | ReportedTrade | Balances) -> tuple[str, Fields]:
     """With its MsgType(35)."""
     if isinstance(found, Report):
         return "AP", position_body(found)
-    return ("AE", trade_body(found)) if isinstance(found, Trade) else ("AP", balances_body(found))
+    return ("AE", trade_body(found)) if isinstance(found, ReportedTrade) else ("AP", balances_body(found))
 
 
 class Addressee:

@@ -6,8 +6,8 @@ from msgspec import Struct
 
 from posbook.book.instrument import Instrument
 from posbook.book.numbers import FRACTION_DIGITS, rounded
+from posbook.book.owner import Owner
 from posbook.book.refusals import Reason, RefusedError
-from posbook.book.state import Owner
 from posbook.book.trades import CLOSE, OPEN, Fill
 from posbook.messages.instruments import read_leg, required_instrument
 from posbook.messages.message import Fields

@@ -10,7 +10,7 @@ from posbook.engine.clients import first_offsets
 from posbook.engine.cluster import Cluster
 from posbook.engine.reading import read_committed
 from posbook.engine.store import Store
-from posbook.engine.transaction import Place
+from posbook.engine.transaction import TopicPartition
 from posbook.errors import PosbookError
 
 # Is told what is being done, now and then.
@@ -23,7 +23,7 @@ def scratch_store() -> Iterator[Store]:
         yield store
 
 
-def catch_up(store: Store, cluster: Cluster, changelog: Place, report: Report = len) -> None:
+def catch_up(store: Store, cluster: Cluster, changelog: TopicPartition, report: Report = len) -> None:
     """Bring a store up to what is committed to a changelog."""
     if (first := first_offsets(cluster.watermarks, [changelog])[changelog]) > store.stamp.next_offset:
         raise PosbookError(f"{changelog[0]} partition {changelog[1]} has lost its records below offset {first}")

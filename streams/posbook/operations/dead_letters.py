@@ -11,7 +11,7 @@ from posbook.engine.stage import Record
 from posbook.errors import PosbookError
 from posbook.formats.unreadable import Unreadable
 from posbook.messages.values import shown
-from posbook.topology.topics import Gate, Topics
+from posbook.topology.topics.names import Topics, TopicSet
 
 
 class DeadLetter(Struct):
@@ -29,14 +29,14 @@ class DeadLetter(Struct):
     value: bytes
 
 
-def _letter(gate: Gate, record: Record) -> DeadLetter:
+def _letter(topic_set: TopicSet, record: Record) -> DeadLetter:
     told = {name: value.decode(errors="replace") for name, value in record.headers or ()}
 
     def number(name: str, default: int) -> int:
         return int(told[name]) if told.get(name, "").isdecimal() else default
 
     return DeadLetter(
-        ":".join(filter(None, (gate.sender, f"p{record.partition}" * bool(record.partition), str(record.offset)))),
+        ":".join(filter(None, (topic_set.sender, f"p{record.partition}" * bool(record.partition), str(record.offset)))),
         number("origin-timestamp", record.time_ms),
         shown(told.get("reason", ""), 500),
         told.get("origin-topic", ""),
@@ -55,11 +55,11 @@ def _topics(cluster: Cluster) -> Topics:
 
 def dead_letters(cluster: Cluster, last: int | None = None) -> Iterator[DeadLetter]:
     """The oldest of each topic first. With `last`, only about so many of each are read."""
-    for gate in _topics(cluster).gates:
-        places = places_of(cluster, gate.dead_letters)
+    for topic_set in _topics(cluster).topic_sets:
+        places = places_of(cluster, topic_set.dead_letters)
         # Each may have a commit marker of its own.
         starts = last and {place: end - 2 * last for place, end in end_offsets(cluster.watermarks, places).items()}
-        yield from (_letter(gate, record) for record in read_committed(cluster, places, starts or None))
+        yield from (_letter(topic_set, record) for record in read_committed(cluster, places, starts or None))
 
 
 def find(cluster: Cluster, identifier: str) -> DeadLetter:

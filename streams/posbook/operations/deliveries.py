@@ -10,10 +10,10 @@ from posbook.engine.reading import places_of, table_at
 from posbook.errors import PosbookError
 from posbook.topology.assembler.deliveries import manifest_of
 from posbook.topology.assembler.spool import FAILED, FILE, JOBS
-from posbook.topology.bundles import RECORDS, encode
-from posbook.topology.notices import Manifest
-from posbook.topology.parts import Decision
-from posbook.topology.topics import Topics
+from posbook.topology.records.bundles import RECORDS, encode
+from posbook.topology.records.parts import Decision
+from posbook.topology.replies.notices import Manifest
+from posbook.topology.topics.names import Topics
 
 
 class Undelivered(Struct):

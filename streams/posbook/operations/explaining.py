@@ -6,19 +6,20 @@ from decimal import Decimal, localcontext
 from msgspec import Struct
 
 from posbook.book.holding import Holding
+from posbook.book.keys import POSITION
 from posbook.book.numbers import EXACT, ZERO
+from posbook.book.owner import Owner
 from posbook.book.position import ABANDONED, DISPOSITIONS, PLEDGED, POSITION_TYPES, POSITIONS, THRESHOLD
-from posbook.book.state import POSITION, Owner
 from posbook.engine.cluster import Cluster
 from posbook.engine.reading import places_of
 from posbook.engine.stage import Record
 from posbook.engine.transaction import Overlay
 from posbook.messages.replies import request_id
 from posbook.operations.replaying import Replay, commands_in, journal_of
-from posbook.topology import journal
-from posbook.topology.bundles import partition_of
-from posbook.topology.journal import Command
-from posbook.topology.topics import Topics
+from posbook.topology.records import journal
+from posbook.topology.records.bundles import partition_of
+from posbook.topology.records.journal import Command
+from posbook.topology.topics.names import Topics
 
 _NAMES = POSITION_TYPES | {row: row for row in DISPOSITIONS} | {PLEDGED: "pledged", ABANDONED: "abandoned"}
 
@@ -56,7 +57,7 @@ def explain(cluster: Cluster, account: str, symbol: str, firm: str | None = None
 def _owner(command: Command) -> Owner | None:
     """None if it is about every account."""
     match command:
-        case journal.Trade():
+        case journal.BookTrade():
             return command.side.owner
         case journal.Maintain() | journal.Assign():
             return command.owner
@@ -93,7 +94,7 @@ def _cause(command: Command, holding: Holding) -> Cause | None:
                 change.long, change.short = change.long + entry.long, change.short + entry.short
     sender, identifier = "", ""
     match command:
-        case journal.Maintain() | journal.Trade():
+        case journal.Maintain() | journal.BookTrade():
             fields, number, time_ms = command.message.fields, command.number, command.time_ms
             sender, identifier = fields["SenderCompID"], request_id(fields) or ""
             what = (

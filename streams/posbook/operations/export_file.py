@@ -24,7 +24,7 @@ _SCHEMA = {
 }
 
 
-class Entry(NamedTuple):
+class TableEntry(NamedTuple):
     table: Literal["sequencer", "keeper", "assembler", "end"]
     key: bytes
     value: bytes
@@ -36,17 +36,17 @@ class _Seal:
     def __init__(self) -> None:
         self.count = self._checksum = 0
 
-    def add(self, entry: Entry) -> None:
+    def add(self, entry: TableEntry) -> None:
         self.count, self._checksum = (
             self.count + 1,
             crc32(entry.value, crc32(entry.table.encode() + entry.key, self._checksum)),
         )
 
-    def entry(self) -> Entry:
-        return Entry("end", b"%d" % self.count, b"%08x" % self._checksum)
+    def entry(self) -> TableEntry:
+        return TableEntry("end", b"%d" % self.count, b"%08x" % self._checksum)
 
 
-def write(stream: BinaryIO, entries: Iterable[Entry]) -> None:
+def write(stream: BinaryIO, entries: Iterable[TableEntry]) -> None:
     def records() -> Iterator[dict[str, Any]]:
         seal = _Seal()
         for entry in entries:
@@ -59,7 +59,7 @@ def write(stream: BinaryIO, entries: Iterable[Entry]) -> None:
     )
 
 
-def read(path: Path) -> Iterator[Entry]:
+def read(path: Path) -> Iterator[TableEntry]:
     """A fault may show only at the end, so read it through once before using any of it."""
     seal, last = _Seal(), None
     try:
@@ -68,7 +68,7 @@ def read(path: Path) -> Iterator[Entry]:
             if reader.metadata.get(_VERSION_KEY) != _VERSION:
                 raise PosbookError(f"{path} is not an export that this release can read")
             for record in reader:
-                if (last := Entry(**record)).table != "end":
+                if (last := TableEntry(**record)).table != "end":
                     seal.add(last)
                     yield last
     except OSError as error:

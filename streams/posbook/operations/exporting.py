@@ -7,17 +7,18 @@ from posbook.engine import offsets
 from posbook.engine.clients import end_offsets, first_offsets
 from posbook.engine.cluster import Cluster
 from posbook.engine.reading import open_transaction_among, places_of, read_committed
-from posbook.engine.transaction import Place, Readable
+from posbook.engine.transaction import TopicPartition
 from posbook.errors import PosbookError
 from posbook.operations import export_file
 from posbook.operations.copies import Report, catch_up, scratch_store
-from posbook.operations.export_file import Entry
+from posbook.operations.export_file import TableEntry
 from posbook.sinks import local
-from posbook.topology.journal import CONFIGURATION_KEY, Restore
-from posbook.topology.losses import check_table, refuse_a_loss
+from posbook.storage.table import Readable
+from posbook.topology.records.journal import CHECKPOINT_KEY, CONFIGURATION_KEY, Restore
 from posbook.topology.sequencer.close_state import CLOSING
-from posbook.topology.sequencer.intake import LAST_NUMBER
-from posbook.topology.topics import Topics
+from posbook.topology.sequencer.context import CHECKPOINTED, LAST_NUMBER
+from posbook.topology.topics.lost_topics import check_table, refuse_a_loss
+from posbook.topology.topics.names import Topics
 
 _ADVICE = "Stop the producers, let the workers finish, and export again"
 
@@ -37,7 +38,7 @@ def export(cluster: Cluster, path: Path, report: Report) -> int:
     return sum(1 for _ in export_file.read(path))
 
 
-def _check_finished(cluster: Cluster, table: Readable, sources: list[Place]) -> None:
+def _check_finished(cluster: Cluster, table: Readable, sources: list[TopicPartition]) -> None:
     """An open transaction is waited for first, since it may commit records."""
     if place := open_transaction_among(cluster, sources):
         raise PosbookError(f"the book is not at rest: {place[0]} has an open transaction. {_ADVICE}")
@@ -51,7 +52,7 @@ def _check_finished(cluster: Cluster, table: Readable, sources: list[Place]) -> 
         raise PosbookError(f"the book is not at rest: {record.topic} holds records that are not yet applied. {_ADVICE}")
 
 
-def _entries(cluster: Cluster, report: Report) -> Iterator[Entry]:
+def _entries(cluster: Cluster, report: Report) -> Iterator[TableEntry]:
     topics = Topics.among(cluster.settings.prefix, cluster.partition_counts())
     refuse_a_loss(cluster, topics)
     own, sources = places_of(cluster, topics.sequencer_changelog)[0], cluster.places([topics.gather, *topics.inputs])
@@ -64,7 +65,9 @@ def _entries(cluster: Cluster, report: Report) -> Iterator[Entry]:
             raise PosbookError(f"the book is not at rest: a close is under way. {_ADVICE}")
         _check_finished(cluster, sequencer, sources)
         number = sequencer.get(LAST_NUMBER)
-        yield from (Entry("sequencer", *entry) for entry in sequencer.scan(b"", b"\x01"))
+        yield from (
+            TableEntry("sequencer", *entry) for entry in sequencer.scan(b"", b"\x01") if entry[0] != CHECKPOINTED
+        )
 
         for changelog in places_of(cluster, topics.keeper_changelog):
             with scratch_store() as table:
@@ -73,13 +76,13 @@ def _entries(cluster: Cluster, report: Report) -> Iterator[Entry]:
                 for key, value in table.scan(b"", b"\x01"):
                     owner = Restore(key, value).owner()
                     is_on_every_partition = owner is None or owner.account is None
-                    if key != CONFIGURATION_KEY and not (is_on_every_partition and changelog[1]):
-                        yield Entry("keeper", key, value)
+                    if key not in (CONFIGURATION_KEY, CHECKPOINT_KEY) and not (is_on_every_partition and changelog[1]):
+                        yield TableEntry("keeper", key, value)
         for changelog in places_of(cluster, topics.assembler_changelog):
             with scratch_store() as table:
                 catch_up(table, cluster, changelog, report)
                 _check_finished(cluster, table, [(topics.reports, changelog[1])])
-                yield from (Entry("assembler", *entry) for entry in table.scan(b"", b"\x01"))
+                yield from (TableEntry("assembler", *entry) for entry in table.scan(b"", b"\x01"))
 
         catch_up(sequencer, cluster, own, report)
         _check_finished(cluster, sequencer, sources)

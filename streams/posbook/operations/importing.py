@@ -8,22 +8,22 @@ from pathlib import Path
 
 from confluent_kafka import Producer
 
-from posbook.book.state import FORMAT_VERSION
-from posbook.engine import lineage
+from posbook.engine import topic_identity
 from posbook.engine.clients import TIMEOUT_SECONDS, TRANSACTION_SECONDS, new_producer
 from posbook.engine.cluster import Cluster
 from posbook.engine.transaction import Overlay, Transaction
 from posbook.errors import PosbookError
 from posbook.operations import export_file
 from posbook.operations.copies import Report
-from posbook.topology import layout
+from posbook.storage.codec import PRESENT
 from posbook.topology.assembler import spool
-from posbook.topology.bundles import Bundler, encode, partition_of
-from posbook.topology.journal import CONFIGURATION_KEY, CONFIGURATIONS, Configure, Restore
-from posbook.topology.losses import lasting_ids
-from posbook.topology.outbox import reply_key
+from posbook.topology.records.bundles import Bundler, encode, partition_of
+from posbook.topology.records.journal import CONFIGURATION_KEY, CONFIGURATIONS, Configure, Restore
+from posbook.topology.replies.outbox import reply_key
 from posbook.topology.sequencer.stage import IMPORTING
-from posbook.topology.topics import Topics
+from posbook.topology.topics import layout
+from posbook.topology.topics.lost_topics import lasting_ids
+from posbook.topology.topics.names import Topics
 
 _JOBS = (spool.SUBSCRIPTION, spool.FILE, spool.FAILED)
 
@@ -49,14 +49,14 @@ def import_book(cluster: Cluster, path: Path, report: Report) -> int:
     if settings.partitions not in (None, partitions := layout.partitions_of(cluster, topics)):
         raise PosbookError(f"{topics.journal} is already there with {partitions} partitions, not {settings.partitions}")
     layout.create_missing(cluster, topics)
-    for finding in layout.check(cluster, topics):
-        if finding.is_fault:
-            raise PosbookError(finding.text)
+    for problem in layout.check(cluster, topics):
+        if problem.is_fault:
+            raise PosbookError(problem.text)
 
     configure = Configure(layout.partitions_of(cluster, topics), stored.rules)
     writer = _Writer(cluster, topics, configure.partitions)
-    writer.put(topics.sequencer_changelog, 0, IMPORTING, FORMAT_VERSION)
-    for key, value in lineage.as_writes(lasting_ids(cluster, topics)).items():
+    writer.put(topics.sequencer_changelog, 0, IMPORTING, PRESENT)
+    for key, value in topic_identity.as_writes(lasting_ids(cluster, topics)).items():
         writer.put(topics.sequencer_changelog, 0, key, value)
     writer.journal.broadcast(encode(configure))
     for done, (table, key, value) in enumerate(export_file.read(path)):

@@ -9,16 +9,17 @@ from posbook.book.numbers import EXACT
 from posbook.engine.clients import first_offsets
 from posbook.engine.cluster import Cluster
 from posbook.engine.reading import read_committed
-from posbook.engine.stage import Context, Record
-from posbook.engine.transaction import Readable, Transaction
+from posbook.engine.stage import Record, TaskContext
+from posbook.engine.transaction import Transaction
 from posbook.errors import PosbookError
 from posbook.settings import Settings
-from posbook.topology.bundles import RECORDS
-from posbook.topology.journal import Command, Configure, Request, decode_command
+from posbook.storage.table import Readable
 from posbook.topology.keeper.stage import Keeper
-from posbook.topology.outbox import Outbox
-from posbook.topology.resumable import Progress
-from posbook.topology.topics import Topics
+from posbook.topology.records.bundles import RECORDS
+from posbook.topology.records.journal import Command, Configure, Request, decode_command
+from posbook.topology.records.resumable import Progress
+from posbook.topology.replies.outbox import Outbox
+from posbook.topology.topics.names import Topics
 
 _NEVER_FULL = 1 << 62
 
@@ -70,7 +71,7 @@ class Replay:
             raise PosbookError("the journal does not start with the book's rules")
         identity = first.rules.identity
         settings = Settings(account_roles=identity.account_roles, exchange_in_identity=identity.exchange_in_identity)
-        context = Context(0, first.partitions, self._base, lambda _: None)
+        context = TaskContext(0, first.partitions, self._base, lambda _: None)
         keeper = Keeper(settings, _Silence(Topics(settings.prefix), settings.codec()), context)
         keeper.start(self.transaction)
         return keeper

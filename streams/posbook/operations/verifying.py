@@ -7,34 +7,34 @@ from zlib import crc32
 
 from msgspec import DecodeError, Struct, msgpack
 
-from posbook.book import state
+from posbook.book import keys
 from posbook.book.numbers import plain
 from posbook.book.position import DAYS, POSITIONS, Day
 from posbook.engine import offsets
 from posbook.engine.cluster import Cluster
 from posbook.engine.reading import places_of
 from posbook.engine.store import Store, read_only
-from posbook.engine.transaction import Readable
 from posbook.errors import BrokenInvariantError, PosbookError
 from posbook.messages.values import shown
 from posbook.operations.copies import Report, catch_up, scratch_store
 from posbook.operations.replaying import Replay, commands_in, journal_of
-from posbook.topology.journal import CloseStep
-from posbook.topology.losses import check_table, refuse_a_loss
-from posbook.topology.resumable import CURSOR, CURSORS, Cursor, Progress
-from posbook.topology.topics import Topics
+from posbook.storage.table import Readable
+from posbook.topology.records.journal import CloseStep
+from posbook.topology.records.resumable import CURSOR, CURSORS, Cursor, Progress
+from posbook.topology.topics.lost_topics import check_table, refuse_a_loss
+from posbook.topology.topics.names import Topics
 
 _WRITES_IN_MEMORY = 20_000
 _WAITS_FOR_A_CLOSE = 60
 _WHAT = {
-    state.POSITION: "position",
-    state.EARLIER_DAY: "earlier day of",
-    state.ACCOUNT: "latest date of",
-    state.RECEIPT: "receipt",
-    state.REQUEST_ID: "request id",
-    state.TRADE: "trade",
-    state.FILL: "side of a trade of",
-    state.SERIES: "prices and terms of",
+    keys.POSITION: "position",
+    keys.EARLIER_DAY: "earlier day of",
+    keys.ACCOUNT: "latest date of",
+    keys.RECEIPT: "receipt",
+    keys.REQUEST_ID: "request id",
+    keys.TRADE: "trade",
+    keys.FILL: "side of a trade of",
+    keys.SERIES: "prices and terms of",
 }
 
 
@@ -127,9 +127,9 @@ def _side_by_side(first: Readable, second: Readable) -> Iterator[tuple[bytes, by
 
 def _entry(key: bytes) -> str:
     letter, rest = key[:1], key[1:]
-    if letter in (state.RECEIPT, state.TRADE):
+    if letter in (keys.RECEIPT, keys.TRADE):
         rest = b"%d of %b" % (int.from_bytes(rest[:8]), rest[8:])
-    elif letter == state.FILL:
+    elif letter == keys.FILL:
         rest = b"%b number %d" % (rest[:-12], int.from_bytes(rest[-12:-4]))
     words = " ".join(filter(None, (rest if letter in _WHAT else key).decode(errors="replace").split("\0")))
     return shown(f"{_WHAT.get(letter, 'entry')} {words}", 300)
@@ -145,8 +145,8 @@ def _value(key: bytes, value: bytes | None) -> str | None:
     if value is None:
         return None
     try:
-        if key.startswith((state.POSITION, state.EARLIER_DAY)):
-            text = _day(POSITIONS.decode(value).latest if key.startswith(state.POSITION) else DAYS.decode(value))
+        if key.startswith((keys.POSITION, keys.EARLIER_DAY)):
+            text = _day(POSITIONS.decode(value).latest if key.startswith(keys.POSITION) else DAYS.decode(value))
         else:
             text = repr(msgpack.decode(value[1:]))
     except (DecodeError, BrokenInvariantError):

@@ -67,7 +67,7 @@ class S3Connector:
 
 
 class _OneTryFileSystem(S3FileSystem):  # type: ignore[misc]
-    """The courier does the retrying."""
+    """The delivery queue does the retrying."""
 
     cachable = False
     retries = 1

@@ -13,14 +13,14 @@ from posbook.engine.cluster import Cluster
 from posbook.engine.tasks import Plan, StageSpec
 from posbook.errors import OutageError, PosbookError
 from posbook.settings import Settings
-from posbook.topology import layout
 from posbook.topology.assembler.stage import Assembler
 from posbook.topology.keeper.stage import Keeper
-from posbook.topology.losses import check_may_start_empty
-from posbook.topology.outbox import Outbox
+from posbook.topology.replies.outbox import Outbox
 from posbook.topology.sequencer.order import merge_order
 from posbook.topology.sequencer.stage import Sequencer
-from posbook.topology.topics import Topics
+from posbook.topology.topics import layout
+from posbook.topology.topics.lost_topics import check_may_start_empty
+from posbook.topology.topics.names import Topics
 
 log = logging.getLogger("posbook")
 
@@ -59,10 +59,10 @@ def _prepare_topics(cluster: Cluster, topics: Topics) -> int:
     """Return the journal's number of partitions."""
     if cluster.settings.create_topics:
         layout.create_missing(cluster, topics)
-    for finding in sorted(layout.check(cluster, topics), key=lambda finding: not finding.is_fault):
-        if finding.is_fault:
-            raise PosbookError(finding.text)
-        log.warning("%s", finding.text)
+    for problem in sorted(layout.check(cluster, topics), key=lambda problem: not problem.is_fault):
+        if problem.is_fault:
+            raise PosbookError(problem.text)
+        log.warning("%s", problem.text)
     partitions = layout.partitions_of(cluster, topics)
     if cluster.settings.partitions not in (None, partitions):
         log.warning("--partitions is for a new book; this one keeps its %d", partitions)
@@ -71,7 +71,9 @@ def _prepare_topics(cluster: Cluster, topics: Topics) -> int:
 
 def _register_schemas(outbox: Outbox) -> None:
     """It is done before any task runs, so that no reply has to wait for a registry."""
-    kinds_by_topic = {topic: [kind] for gate in outbox.topics.gates for kind, topic in gate.output_of.items()}
+    kinds_by_topic = {
+        topic: [kind] for topic_set in outbox.topics.topic_sets for kind, topic in topic_set.output_of.items()
+    }
     while True:
         try:
             return outbox.codec.prepare(kinds_by_topic)

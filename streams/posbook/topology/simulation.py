@@ -4,14 +4,14 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from functools import partial
 
-from posbook.engine.stage import Context, Record, Stage, StageFactory
+from posbook.engine.stage import Record, Stage, StageFactory, TaskContext
 from posbook.engine.transaction import Headers, Overlay, Transaction
 from posbook.settings import Settings
 from posbook.topology.assembler.stage import Assembler
 from posbook.topology.keeper.stage import Keeper
-from posbook.topology.outbox import Outbox
+from posbook.topology.replies.outbox import Outbox
 from posbook.topology.sequencer.stage import Sequencer
-from posbook.topology.topics import DEFAULT_PARTITIONS, Topics
+from posbook.topology.topics.names import DEFAULT_PARTITIONS, Topics
 
 
 class SimulatedTask:
@@ -21,7 +21,7 @@ class SimulatedTask:
         self.inputs: deque[Record] = deque()
         self.stage: Stage | None = None
         self.woken, self.waits = True, False
-        self.make_stage = partial(factory, Context(partition, partitions, self.table, self._wake))
+        self.make_stage = partial(factory, TaskContext(partition, partitions, self.table, self._wake))
 
     def _wake(self, delay_seconds: float) -> None:
         self.woken |= delay_seconds == 0

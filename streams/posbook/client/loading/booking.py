@@ -6,9 +6,9 @@ from itertools import groupby, islice
 
 from posbook.client.loading import messages
 from posbook.client.loading.channel import Channel, SilenceError
-from posbook.client.loading.findings import Findings
 from posbook.client.loading.items import Content, Item
 from posbook.client.loading.plan import Plan
+from posbook.client.loading.problems import Problems
 from posbook.messages.message import Message
 from posbook.messages.values import shown
 
@@ -38,8 +38,8 @@ def _number(reply: Message) -> int:
 
 
 class Booking:
-    def __init__(self, channel: Channel, plan: Plan, findings: Findings, advance: Callable[[int], None]) -> None:
-        self._channel, self._plan, self._findings, self._advance = channel, plan, findings, advance
+    def __init__(self, channel: Channel, plan: Plan, problems: Problems, advance: Callable[[int], None]) -> None:
+        self._channel, self._plan, self._problems, self._advance = channel, plan, problems, advance
         self._outcome = Outcome()
 
     def run(self, again: bool) -> Outcome:
@@ -105,8 +105,8 @@ class Booking:
         label = shown(item.instrument.label(), 80)
         if is_rejected:
             self._outcome.rejected += 1
-            self._findings.fault(item.place, f"{label} was rejected: {text or 'no reason is given'}")
+            self._problems.fault(item.place, f"{label} was rejected: {text or 'no reason is given'}")
         else:
             self._outcome.booked += 1
             if text:
-                self._findings.warn(item.place, f"{label}: {text}")
+                self._problems.warn(item.place, f"{label}: {text}")

@@ -10,10 +10,10 @@ from itertools import groupby
 from posbook.client.loading import messages
 from posbook.client.loading.booking import windows
 from posbook.client.loading.channel import Channel
-from posbook.client.loading.findings import Findings
 from posbook.client.loading.holdings import holdings
 from posbook.client.loading.items import Item
 from posbook.client.loading.plan import Plan
+from posbook.client.loading.problems import Problems
 from posbook.messages.values import shown
 
 _ACCOUNTS_AT_ONCE = 200
@@ -25,7 +25,7 @@ def _account(item: Item) -> _Account:
     return item.date, item.firm, item.account
 
 
-def tell_changes(channel: Channel, plan: Plan, findings: Findings, advance: Callable[[int], None]) -> int:
+def tell_changes(channel: Channel, plan: Plan, problems: Problems, advance: Callable[[int], None]) -> int:
     """Returns how many there are."""
     one_of_each = (next(items) for _, items in groupby((item for item, _ in plan.repeated()), _account))
     unknown: set[_Account] = set()
@@ -36,7 +36,7 @@ def tell_changes(channel: Channel, plan: Plan, findings: Findings, advance: Call
         if held != item.sides() and _account(item) not in unknown:
             count += 1
             label = shown(item.instrument.label(), 80)
-            findings.warn(item.place, f"{label} was loaded before as {item.sides()}, and has since become {held}")
+            problems.warn(item.place, f"{label} was loaded before as {item.sides()}, and has since become {held}")
     return count
 
 

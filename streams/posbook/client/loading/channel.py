@@ -49,7 +49,7 @@ class Channel:
             if len(value) > limits.max_record_bytes:
                 raise PosbookError(f"{item.place}: its message has {len(value)} bytes, more than max_record_bytes")
             # A sender with its own topics cannot share a record.
-            is_elsewhere = connection.topics.gate_of(sender) is not connection.topics.gate_of(self.sender_of(item))
+            is_elsewhere = connection.topics.of_sender(sender) is not connection.topics.of_sender(self.sender_of(item))
             if count and (count == most_messages or len(record) + len(value) > most_bytes or is_elsewhere):
                 connection.produce(kind, bytes(record), sender)
                 record, count = bytearray(), 0

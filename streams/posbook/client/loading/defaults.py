@@ -1,7 +1,7 @@
 """The firm, account and date of what a file gives without them."""
 
-from posbook.client.loading.findings import Findings
-from posbook.client.loading.items import Choices, Place
+from posbook.client.loading.items import Choices, FileLine
+from posbook.client.loading.problems import Problems
 from posbook.messages.values import shown
 from posbook.settings import Settings
 
@@ -9,37 +9,37 @@ from posbook.settings import Settings
 class Defaults:
     """Each method takes what the file says, and gives None after telling a fault."""
 
-    def __init__(self, choices: Choices, settings: Settings, findings: Findings) -> None:
-        self._choices, self._findings, self._senders = choices, findings, settings.senders
+    def __init__(self, choices: Choices, settings: Settings, problems: Problems) -> None:
+        self._choices, self._problems, self._senders = choices, problems, settings.senders
         sender = settings.senders.get(choices.sender or "")
         self._senders_firm = (sender.firm if sender else None) or choices.sender
         self._senders_account = sender.accounts[0] if sender and sender.accounts and len(sender.accounts) == 1 else None
 
-    def firm(self, place: Place, written: str | None, addressee: str | None = None) -> str | None:
+    def firm(self, place: FileLine, written: str | None, addressee: str | None = None) -> str | None:
         firm = self._chosen(place, "firm", written, self._choices.firm) or self._senders_firm
         if firm is None and addressee is not None:
             known = self._senders.get(addressee)
             firm = (known.firm if known else None) or addressee
         return firm or self._lack(place, "firm")
 
-    def account(self, place: Place, written: str | None) -> str | None:
+    def account(self, place: FileLine, written: str | None) -> str | None:
         account = self._chosen(place, "account", written, self._choices.account) or self._senders_account
         return account or self._lack(place, "account")
 
-    def date(self, place: Place, written: str | None) -> str:
+    def date(self, place: FileLine, written: str | None) -> str:
         date = self._chosen(place, "date", written, self._choices.date)
-        if date is None and self._findings.is_first(place, "today"):
-            self._findings.warn(place, f"there is no date, so it is today, {self._choices.today}; --date gives another")
+        if date is None and self._problems.is_first(place, "today"):
+            self._problems.warn(place, f"there is no date, so it is today, {self._choices.today}; --date gives another")
         return date or self._choices.today
 
-    def _chosen(self, place: Place, what: str, written: str | None, given: str | None) -> str | None:
+    def _chosen(self, place: FileLine, what: str, written: str | None, given: str | None) -> str | None:
         if given is None or written is None or self._choices.override:
             return given or written
-        if written != given and self._findings.is_first(place, f"other {what}"):
-            self._findings.warn(place, f"the file's {what} {shown(written)} is kept; --override puts --{what} over it")
+        if written != given and self._problems.is_first(place, f"other {what}"):
+            self._problems.warn(place, f"the file's {what} {shown(written)} is kept; --override puts --{what} over it")
         return written
 
-    def _lack(self, place: Place, what: str) -> str | None:
-        if place.heading or self._findings.is_first(place, f"no {what}"):
-            self._findings.fault(place, f"there is no {what}: give --{what}")
+    def _lack(self, place: FileLine, what: str) -> str | None:
+        if place.heading or self._problems.is_first(place, f"no {what}"):
+            self._problems.fault(place, f"there is no {what}: give --{what}")
         return None

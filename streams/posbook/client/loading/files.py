@@ -3,11 +3,11 @@
 import re
 from collections.abc import Callable, Iterator
 
-from posbook.client.loading.findings import Findings
 from posbook.client.loading.from_csv import TableReader
 from posbook.client.loading.from_reports import ReportReader
-from posbook.client.loading.items import Choices, Content, Item, Place
-from posbook.formats.csv.table import Table
+from posbook.client.loading.items import Choices, Content, FileLine, Item
+from posbook.client.loading.problems import Problems
+from posbook.formats.csv.table import CsvTable
 from posbook.formats.csv.text import BadFileError, Text
 from posbook.settings import Settings
 
@@ -18,7 +18,7 @@ _TAG_VALUE = re.compile(r"(?<![0-9])(?:8=FIXT?\.\d|35=\w{1,2}\s*(?:[\x01|\\\u240
 
 
 def read_file(
-    file: str, data: bytes, choices: Choices, settings: Settings, findings: Findings, advance: Callable[[int], None]
+    file: str, data: bytes, choices: Choices, settings: Settings, problems: Problems, advance: Callable[[int], None]
 ) -> Iterator[Item]:
     """`advance` is told how many of the bytes are done."""
     try:
@@ -26,17 +26,17 @@ def read_file(
         table = _table(text, choices)
         if table is not None:
             if table.is_encoding_guessed:
-                findings.warn(Place(file, 1), "this is not UTF-8, so it is read as Windows-1252; see --encoding")
-            yield from TableReader(file, table, choices, settings, findings).items(advance)
+                problems.warn(FileLine(file, 1), "this is not UTF-8, so it is read as Windows-1252; see --encoding")
+            yield from TableReader(file, table, choices, settings, problems).items(advance)
         elif choices.content in (None, Content.POSITIONS):
-            yield from ReportReader(choices, settings, findings).items(file, data, advance)
+            yield from ReportReader(choices, settings, problems).items(file, data, advance)
         else:
             raise BadFileError(f"{choices.content} are loaded from CSV; `posbook send` sends FIX messages")
     except BadFileError as error:
-        findings.fault(Place(file, error.line), str(error))
+        problems.fault(FileLine(file, error.line), str(error))
 
 
-def _table(text: Text, choices: Choices) -> Table | None:
+def _table(text: Text, choices: Choices) -> CsvTable | None:
     """None for messages. A header is looked for before tag=value is, since a cell may quote a message."""
     if text.start.startswith(_BINARY_STARTS) and text.marked_encoding() != "utf-32":
         return None
@@ -46,7 +46,7 @@ def _table(text: Text, choices: Choices) -> Table | None:
     if _MARKUP.match(start):
         return None
     try:
-        return Table(text, choices.columns)
+        return CsvTable(text, choices.columns)
     except BadFileError:
         if _TAG_VALUE.search(start):
             return None

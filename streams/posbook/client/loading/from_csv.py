@@ -5,13 +5,13 @@ from collections.abc import Callable, Iterator
 from posbook.book.instrument import CALL, PUT, Instrument
 from posbook.book.refusals import RefusedError
 from posbook.client.loading.defaults import Defaults
-from posbook.client.loading.findings import Findings
 from posbook.client.loading.header import place_of, used_columns
-from posbook.client.loading.items import Choices, Content, Item, Place
+from posbook.client.loading.items import Choices, Content, FileLine, Item
+from posbook.client.loading.problems import Problems
 from posbook.client.loading.quantities import UNTYPED, negated, position_in, total
 from posbook.formats.csv import cells
 from posbook.formats.csv.columns import QUANTITIES, ROW_SIDES, TRADE, UNDERLYING, plain
-from posbook.formats.csv.table import Table
+from posbook.formats.csv.table import CsvTable
 from posbook.formats.csv.values import Values
 from posbook.messages.instruments import read_instrument
 from posbook.messages.message import Fields
@@ -34,12 +34,12 @@ class _BadRowError(Exception):
 
 
 class TableReader:
-    def __init__(self, file: str, table: Table, choices: Choices, settings: Settings, findings: Findings) -> None:
-        self._file, self._table, self._choices, self._findings = file, table, choices, findings
-        self._defaults = Defaults(choices, settings, findings)
-        faults_before = findings.faults
-        self._content, self._used = used_columns(file, table, choices.content, findings)
-        self._is_understood = findings.faults == faults_before
+    def __init__(self, file: str, table: CsvTable, choices: Choices, settings: Settings, problems: Problems) -> None:
+        self._file, self._table, self._choices, self._problems = file, table, choices, problems
+        self._defaults = Defaults(choices, settings, problems)
+        faults_before = problems.faults
+        self._content, self._used = used_columns(file, table, choices.content, problems)
+        self._is_understood = problems.faults == faults_before
         values = Values(table, choices.mark, choices.order)
         self._readers = [(name, index, values.reader(name)) for name, index in self._used.items()]
         self._naming = [self._used[name] for name in ("Firm", "Account", "Symbol", "SecurityID") if name in self._used]
@@ -58,20 +58,20 @@ class TableReader:
             if trade_id is not None and "".join(row[trade_id : trade_id + 1]) and not cut:
                 continue  # its position's own row counts it
             if not self._table.is_own and self._is_total(row):
-                self._findings.warn(Place(self._file, line), "this row is taken for a total, and left out")
+                self._problems.warn(FileLine(self._file, line), "this row is taken for a total, and left out")
             elif cut:
-                self._findings.fault(Place(self._file, line, len(row) + 1), cut)
+                self._problems.fault(FileLine(self._file, line, len(row) + 1), cut)
             # Under a faulty header each row would repeat that fault, so only its cells are checked.
             elif (read := self._read(line, row)) is not None and self._is_understood:
                 try:
                     if (item := self._item(line, read)) is not None:
                         yield item
                 except _BadRowError as error:
-                    self._findings.fault(self._place(line, error.name), str(error))
+                    self._problems.fault(self._place(line, error.name), str(error))
 
     def _warn_of_comment(self, line: int) -> None:
         text = "this row is taken for a comment, and left out: quote a name that starts with #"
-        self._findings.warn(Place(self._file, line), text)
+        self._problems.warn(FileLine(self._file, line), text)
 
     def _cut(self, line: int, row: list[str]) -> str | None:
         """Exports leave out a row's last cells when they are empty, but then they end its line."""
@@ -84,8 +84,8 @@ class TableReader:
             return f"the row is cut short: it has {len(row)} of {len(header)} cells, and no line end"
         return None
 
-    def _place(self, line: int, name: str) -> Place:
-        return Place(self._file, line, self._used.get(name, 0) + 1, self._headings.get(name, ""))
+    def _place(self, line: int, name: str) -> FileLine:
+        return FileLine(self._file, line, self._used.get(name, 0) + 1, self._headings.get(name, ""))
 
     def _is_total(self, row: list[str]) -> bool:
         names = [row[index] for index in self._naming if index < len(row) and row[index].strip()]
@@ -108,7 +108,7 @@ class TableReader:
         width = len(self._table.header)
         if len(row) > width and "".join(row[width:]).strip():
             text = f"the row has {len(row)} cells and the header {width}: quote a value that holds the separator"
-            self._findings.fault(Place(self._file, line, width + 1), text)
+            self._problems.fault(FileLine(self._file, line, width + 1), text)
             return None
         if len(row) < width:
             row = row + [""] * (width - len(row))
@@ -119,12 +119,12 @@ class TableReader:
                 if (cell := row[index]) and (value := reader(cell)) is not None:
                     read[name] = value
             except BadValueError as error:
-                self._findings.fault(place_of(self._file, self._table, line, index), f"'{shown(cell)}' {error}")
+                self._problems.fault(place_of(self._file, self._table, line, index), f"'{shown(cell)}' {error}")
                 is_sound = False
         return read if is_sound else None
 
     def _item(self, line: int, row: Row) -> Item | None:
-        instrument, place = self._instrument(row), Place(self._file, line)
+        instrument, place = self._instrument(row), FileLine(self._file, line)
         if self._content is Content.DEFINITIONS:
             if len(row) == 1 and self._choices.content is None:
                 raise _BadRowError("Symbol", "the row defines no terms; --kind definitions sends it all the same")

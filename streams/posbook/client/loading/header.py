@@ -3,12 +3,12 @@
 import re
 from itertools import islice
 
-from posbook.client.loading.findings import Findings
-from posbook.client.loading.items import Content, Place
+from posbook.client.loading.items import Content, FileLine
+from posbook.client.loading.problems import Problems
 from posbook.formats.csv import cells, dates
 from posbook.formats.csv.columns import INSTRUMENT, QUANTITIES, nearest, plain, sounds_meaningful
 from posbook.formats.csv.numbers import readings
-from posbook.formats.csv.table import Table
+from posbook.formats.csv.table import CsvTable
 from posbook.messages.values import BadValueError, shown
 
 _USED = {
@@ -25,11 +25,11 @@ _SAMPLE_ROWS = 1000
 _MONTH = re.compile(r"20\d\d-?(0[1-9]|1[0-2])|[A-Za-z]{3}[- ]?\d\d")
 
 
-def place_of(file: str, table: Table, line: int, index: int) -> Place:
-    return Place(file, line, index + 1, shown(table.header[index]) if index < len(table.header) else "")
+def place_of(file: str, table: CsvTable, line: int, index: int) -> FileLine:
+    return FileLine(file, line, index + 1, shown(table.header[index]) if index < len(table.header) else "")
 
 
-def content_of(table: Table) -> Content | None:
+def content_of(table: CsvTable) -> Content | None:
     names = set(table.columns)
     if names.intersection(QUANTITIES):
         return Content.POSITIONS
@@ -38,7 +38,9 @@ def content_of(table: Table) -> Content | None:
     return Content.PRICES if "SettlPrice" in names else Content.DEFINITIONS
 
 
-def used_columns(file: str, table: Table, stated: Content | None, findings: Findings) -> tuple[Content, dict[str, int]]:
+def used_columns(
+    file: str, table: CsvTable, stated: Content | None, problems: Problems
+) -> tuple[Content, dict[str, int]]:
     """What the table holds, and the index of each column that is read. The header's faults are told."""
     content = stated or content_of(table) or Content.POSITIONS
     names = set(table.columns)
@@ -51,27 +53,27 @@ def used_columns(file: str, table: Table, stated: Content | None, findings: Find
         if name is None:
             if sample := _sample(table, index):
                 matters = lacks_symbol or _may_matter(table.header[index], sample, lacks_quantity)
-                _tell_unknown(place, matters, findings)
+                _tell_unknown(place, matters, problems)
         elif name in used:
             other = shown(table.header[used[name]])
-            findings.fault(place, f"this column and {other} both give {name}: --ignore-column leaves one out")
+            problems.fault(place, f"this column and {other} both give {name}: --ignore-column leaves one out")
         elif name in _USED[content]:
             used[name] = index
             if content is Content.POSITIONS and plain(place.heading) == "tradedate" and len(_sample(table, index)) > 1:
-                findings.fault(place, "these look like the dates of lots, not business dates: see --ignore-column")
-    start = Place(file, table.line)
+                problems.fault(place, "these look like the dates of lots, not business dates: see --ignore-column")
+    start = FileLine(file, table.line)
     if content is Content.POSITIONS and not used.keys() & QUANTITIES:
-        findings.fault(start, "there is no column for the quantity, or for long and short: --column HEADER=quantity")
+        problems.fault(start, "there is no column for the quantity, or for long and short: --column HEADER=quantity")
     if content is Content.PRICES and "SettlPrice" not in used:
-        findings.fault(start, "there is no column for the price: --column HEADER=price")
+        problems.fault(start, "there is no column for the price: --column HEADER=price")
     if stated is None and content is Content.DEFINITIONS and not used.keys() - _IDENTITY:
-        findings.fault(start, "there is no quantity, price or term: --column HEADER=MEANING, or --kind definitions")
+        problems.fault(start, "there is no quantity, price or term: --column HEADER=MEANING, or --kind definitions")
     if lacks_symbol:
-        findings.warn(start, "there is no column for the symbol, so each row is taken for cash in its currency")
+        problems.warn(start, "there is no column for the symbol, so each row is taken for cash in its currency")
     return content, used
 
 
-def _sample(table: Table, index: int) -> set[str]:
+def _sample(table: CsvTable, index: int) -> set[str]:
     filled = (text for _, row in table.rows() if index < len(row) and (text := cells.tidy(row[index])))
     return set(islice(filled, _SAMPLE_ROWS))
 
@@ -85,13 +87,13 @@ def _may_matter(heading: str, sample: set[str], lacks_quantity: bool) -> bool:
     )
 
 
-def _tell_unknown(place: Place, matters: bool, findings: Findings) -> None:
+def _tell_unknown(place: FileLine, matters: bool, problems: Problems) -> None:
     name = place.heading or str(place.column)
     ways = f"--column '{name}={nearest(name) or 'MEANING'}' reads it, --ignore-column '{name}' leaves it out"
     if matters:
-        findings.fault(place, f"this column is unknown, and may change what is booked: {ways}")
+        problems.fault(place, f"this column is unknown, and may change what is booked: {ways}")
     else:
-        findings.warn(place, f"this column is unknown, and is not read: {ways}")
+        problems.warn(place, f"this column is unknown, and is not read: {ways}")
 
 
 def _is_side_or_right(text: str) -> bool:

@@ -25,7 +25,7 @@ class Duplicates(StrEnum):
     LAST = "last"
 
 
-class Place(Struct, frozen=True, array_like=True):
+class FileLine(Struct, frozen=True, array_like=True):
     """In a table `column` counts cells and `heading` is the header's; elsewhere it counts characters."""
 
     file: str
@@ -41,7 +41,7 @@ class Item(Struct, array_like=True, omit_defaults=True):
     """A side that is None was left for another row to give. A report supersedes what came before it."""
 
     content: Content
-    place: Place
+    place: FileLine
     instrument: Instrument
     date: str = ""
     firm: str = ""

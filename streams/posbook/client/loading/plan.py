@@ -9,8 +9,8 @@ from operator import itemgetter
 from msgspec import msgpack
 
 from posbook.book.rules import Identity
-from posbook.client.loading.findings import Findings
 from posbook.client.loading.items import Content, Duplicates, Item
+from posbook.client.loading.problems import Problems
 from posbook.client.loading.quantities import total
 from posbook.messages.values import BadValueError, shown
 
@@ -40,11 +40,11 @@ class Plan:
         rows = ((item.key(self.identity), self._encode(item)) for item in items)
         self._database.executemany("INSERT INTO found VALUES (?, ?)", rows)
 
-    def settle(self, duplicates: Duplicates | None, findings: Findings) -> None:
-        self._database.executemany("INSERT INTO settled VALUES (?, ?)", self._each_once(duplicates, findings))
+    def settle(self, duplicates: Duplicates | None, problems: Problems) -> None:
+        self._database.executemany("INSERT INTO settled VALUES (?, ?)", self._each_once(duplicates, problems))
         self._database.execute("DROP TABLE found")
 
-    def _each_once(self, duplicates: Duplicates | None, findings: Findings) -> Iterator[tuple[bytes, bytes]]:
+    def _each_once(self, duplicates: Duplicates | None, problems: Problems) -> Iterator[tuple[bytes, bytes]]:
         found = self._database.execute("SELECT key, item FROM found ORDER BY key, rowid")
         for key, rows in groupby(found, itemgetter(0)):
             item = self._decode(next(rows)[1])
@@ -53,7 +53,7 @@ class Plan:
                 try:
                     item = _merged(item, later, duplicates)
                 except BadValueError as error:
-                    findings.fault(later.place, f"{shown(later.instrument.label(), 80)} {error}")
+                    problems.fault(later.place, f"{shown(later.instrument.label(), 80)} {error}")
             self.counts[item.content] += 1
             yield key, self._encode(item)
 

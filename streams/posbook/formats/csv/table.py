@@ -16,7 +16,7 @@ _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,;\t]*[\r\n]*', re.IGNORECASE)
 _NAMING = frozenset({"Symbol", "SecurityID", "Currency"})
 
 
-class Table:
+class CsvTable:
     """`columns` has each header cell's meaning, or None. `renamed` gives meanings by a header cell's plain name."""
 
     def __init__(self, text: Text, renamed: Mapping[str, str]) -> None:

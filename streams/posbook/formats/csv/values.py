@@ -9,7 +9,7 @@ from posbook.formats.csv import cells
 from posbook.formats.csv.columns import INSTRUMENT, QUANTITIES
 from posbook.formats.csv.dates import Dates, Order, order_shown_by
 from posbook.formats.csv.numbers import Mark, Numbers, mark_shown_by
-from posbook.formats.csv.table import Table
+from posbook.formats.csv.table import CsvTable
 from posbook.messages import dictionary
 from posbook.messages.values import BadValueError, canonical
 
@@ -34,7 +34,7 @@ _OTHER_SCRIPT = re.compile(r"[^\x00-\x7f]{3}|[\xa1-\xa9\xab-\xbf][^\x00-\x7f]")
 
 
 class Values:
-    def __init__(self, table: Table, mark: Mark | None, order: Order | None) -> None:
+    def __init__(self, table: CsvTable, mark: Mark | None, order: Order | None) -> None:
         self._table = table
         marks = cache(partial(self._survey, _NUMBERS, mark_shown_by))
         self._numbers = Numbers(mark, table.separator == ",", marks)

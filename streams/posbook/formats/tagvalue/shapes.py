@@ -21,12 +21,12 @@ OTHER_DATA_TAGS = {"93": "89", "95": "96", "1184": "1185", "356": "357", "358": 
 
 
 @dataclass(slots=True)
-class Entry:
+class EntryShape:
     """The message itself, or one entry of a group: where in the sequence each field's value is."""
 
     layout: Layout
     places: dict[str, int] = field(default_factory=dict)
-    groups: dict[str, list["Entry"]] = field(default_factory=dict)
+    groups: dict[str, list["EntryShape"]] = field(default_factory=dict)
     counts: dict[str, int] = field(default_factory=dict)
 
     def has(self, member: Member) -> bool:
@@ -41,7 +41,7 @@ class Entry:
 
 @dataclass(slots=True)
 class Shape:
-    root: Entry
+    root: EntryShape
     readers: list[tuple[int, Callable[[str], str]]]
     counts: list[tuple[Field, int, str]]
     repeats: list[tuple[Field, int, int]]
@@ -72,8 +72,8 @@ def _paths(layout: Layout) -> dict[int, tuple[Member, ...]]:
 
 def _analyse(kind: str, tags: Sequence[str]) -> Shape:
     is_plain = tags.count("35") < 2 and not any(tag in OTHER_DATA_TAGS or tag.startswith("0") for tag in tags)
-    shape = Shape(Entry(layout_of(kind)), [], [], [], is_plain)
-    open_entries: list[tuple[Entry, list[Entry] | None]] = [(shape.root, None)]
+    shape = Shape(EntryShape(layout_of(kind)), [], [], [], is_plain)
+    open_entries: list[tuple[EntryShape, list[EntryShape] | None]] = [(shape.root, None)]
     if not all(text.isdigit() and len(text) <= 9 for text in tags):
         raise ValueError("a tag is not a number")
     for place, tag in enumerate(map(int, tags)):
@@ -89,7 +89,7 @@ def _analyse(kind: str, tags: Sequence[str]) -> Shape:
             assert group.group is not None
             siblings = entry.groups.setdefault(group.field.name, [])
             if not siblings:
-                siblings.append(Entry(group.group))
+                siblings.append(EntryShape(group.group))
             entry = siblings[-1]
             open_entries.append((entry, siblings))
         name = member.field.name
@@ -97,7 +97,7 @@ def _analyse(kind: str, tags: Sequence[str]) -> Shape:
             if siblings is None:
                 shape.repeats.append((member.field, (entry.counts if member.group else entry.places)[name], place))
                 continue
-            entry = Entry(entry.layout)
+            entry = EntryShape(entry.layout)
             siblings.append(entry)
             open_entries[-1] = (entry, siblings)
         (entry.places if member.group is None else entry.counts)[name] = place
@@ -108,7 +108,7 @@ def _analyse(kind: str, tags: Sequence[str]) -> Shape:
     return shape
 
 
-def _collect_counts(entry: Entry, counts: list[tuple[Field, int, str]]) -> None:
+def _collect_counts(entry: EntryShape, counts: list[tuple[Field, int, str]]) -> None:
     for name, place in entry.counts.items():
         counts.append((entry.layout.members[name].field, place, str(len(entry.groups.get(name, ())))))
     for entries in entry.groups.values():

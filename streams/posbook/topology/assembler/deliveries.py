@@ -7,7 +7,6 @@ from threading import Event
 from msgspec import json, structs
 
 from posbook import sinks
-from posbook.engine.transaction import Readable
 from posbook.errors import BrokenInvariantError
 from posbook.formats.report_files import extension_of, write_reports
 from posbook.messages.message import Message, Version
@@ -15,12 +14,13 @@ from posbook.messages.profiles import fitted
 from posbook.messages.replies import parties
 from posbook.settings import Settings
 from posbook.sinks import Sink, names
-from posbook.sinks.courier import Errand
+from posbook.sinks.delivery_queue import Delivery
 from posbook.sinks.local import LocalSink
-from posbook.topology.answers import Answer
+from posbook.storage.table import Readable
 from posbook.topology.assembler import spool
-from posbook.topology.journal import FileOrder
-from posbook.topology.notices import Manifest, Notice
+from posbook.topology.records.journal import FileOrder
+from posbook.topology.replies.answers import Answer
+from posbook.topology.replies.notices import Manifest, Notice
 
 log = logging.getLogger("posbook")
 
@@ -72,21 +72,21 @@ class Destinations:
         for sink in self._sinks.values():
             sink.close()
 
-    def errand(self, job: spool.Job, may_have_leftovers: bool) -> Errand[Notice]:
+    def delivery(self, job: spool.Job, may_have_leftovers: bool) -> Delivery[Notice]:
         name, manifest = _order(job).destination, manifest_of(job)
         if name is None:
             folder = names.safe(manifest.sender)
-            return self._errand(job, manifest, f"the folder {folder}", self._out_dir, folder, may_have_leftovers)
+            return self._delivery(job, manifest, f"the folder {folder}", self._out_dir, folder, may_have_leftovers)
         destination = self._settings.destinations.get(name)
         if destination is None or manifest.sender not in destination.senders:
             failed = Notice("failed", "", manifest, f"this worker's settings have no destination {name} for the sender")
-            return Errand(name, lambda: failed, lambda _: failed)
+            return Delivery(name, lambda: failed, lambda _: failed)
         folder = sinks.folder_of(destination, manifest.sender)
-        return self._errand(job, manifest, name, self._sinks[name], folder, may_have_leftovers)
+        return self._delivery(job, manifest, name, self._sinks[name], folder, may_have_leftovers)
 
-    def _errand(
+    def _delivery(
         self, job: spool.Job, promised: Manifest, queue: str, sink: Sink, folder: str, must_clear: bool
-    ) -> Errand[Notice]:
+    ) -> Delivery[Notice]:
         name, kinds = promised.file, ("AP", "AE") if job.trades else ("AP",)
         address = sink.address(folder, name)
 
@@ -104,7 +104,7 @@ class Destinations:
             )
             return Notice("delivered", address, manifest)
 
-        return Errand(queue, attempt, lambda reason: Notice("failed", address, promised, reason))
+        return Delivery(queue, attempt, lambda reason: Notice("failed", address, promised, reason))
 
     def _reports(self, job: spool.Job) -> Iterator[Message]:
         request, answer, count = job.request, Answer(job.request), 0

@@ -1,26 +1,26 @@
-"""The life of a file's job: committed, written by the courier, announced, and its rows removed."""
+"""The life of a file's job: committed, written by the delivery queue, announced, and its rows removed."""
 
 from functools import partial
 
-from posbook.book.state import FORMAT_VERSION
-from posbook.engine.stage import Context
+from posbook.engine.stage import TaskContext
 from posbook.engine.transaction import Transaction
 from posbook.errors import BrokenInvariantError
 from posbook.settings import Settings
-from posbook.sinks.courier import Courier
+from posbook.sinks.delivery_queue import DeliveryQueue
+from posbook.storage.codec import PRESENT
 from posbook.topology.assembler.deliveries import Destinations
 from posbook.topology.assembler.spool import FAILED, FILE, JOBS, ROW, SPENT, Job, key_of
-from posbook.topology.notices import Notice
-from posbook.topology.outbox import Outbox
-from posbook.topology.parts import Decision
+from posbook.topology.records.parts import Decision
+from posbook.topology.replies.notices import Notice
+from posbook.topology.replies.outbox import Outbox
 
 
 class Files:
-    def __init__(self, settings: Settings, outbox: Outbox, context: Context, in_background: bool) -> None:
+    def __init__(self, settings: Settings, outbox: Outbox, task: TaskContext, in_background: bool) -> None:
         self._outbox, self.pending = outbox, 0
         deadline_seconds = settings.delivery_deadline_seconds if in_background else None
-        self._courier: Courier[Notice] = Courier(partial(context.wake, 0), deadline_seconds)
-        self._destinations = Destinations(settings, context.committed, self._courier.closed)
+        self._delivery_queue: DeliveryQueue[Notice] = DeliveryQueue(partial(task.wake, 0), deadline_seconds)
+        self._destinations = Destinations(settings, task.committed, self._delivery_queue.closed)
         self._spent: dict[bytes, bytes] = {}  # a job's key without its letter: where to go on removing its rows
 
     def start(self, transaction: Transaction) -> None:
@@ -29,7 +29,7 @@ class Files:
             self._deliver(JOBS.decode(job), may_have_leftovers=True)
 
     def close(self) -> None:
-        self._courier.closed.set()
+        self._delivery_queue.closed.set()
         self._destinations.close()
 
     def add(self, job: Job, transaction: Transaction, may_have_leftovers: bool = False) -> None:
@@ -39,7 +39,7 @@ class Files:
 
     def _deliver(self, job: Job, may_have_leftovers: bool) -> None:
         self.pending += 1
-        self._courier.submit(self._destinations.errand(job, may_have_leftovers))
+        self._delivery_queue.submit(self._destinations.delivery(job, may_have_leftovers))
 
     def decide(self, decision: Decision, transaction: Transaction) -> None:
         """A decision that comes twice finds nothing the second time."""
@@ -53,12 +53,12 @@ class Files:
                 self._spend(key, transaction)
 
     def _spend(self, job: bytes, transaction: Transaction) -> None:
-        transaction.put(SPENT + job, FORMAT_VERSION)
+        transaction.put(SPENT + job, PRESENT)
         self._spent[job] = b""
 
     def chores(self, transaction: Transaction) -> None:
-        while self._courier.finished:
-            self._announce(self._courier.finished.popleft(), transaction)
+        while self._delivery_queue.finished:
+            self._announce(self._delivery_queue.finished.popleft(), transaction)
         for job, start in list(self._spent.items()):
             for key, _ in transaction.scan(ROW + job, start):
                 transaction.delete(key)

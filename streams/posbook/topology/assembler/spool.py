@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 from msgspec import Struct
 
-from posbook.book.state import Codec, numbered
-from posbook.engine.transaction import Readable
 from posbook.messages.message import Fields
-from posbook.topology.journal import Request
+from posbook.storage.codec import Codec
+from posbook.storage.table import Readable, numbered
+from posbook.topology.records.journal import Request
 
 # After its letter, each key has a request's number and a part: 0 is the snapshot, and the rest hold updates.
 ROW = b"s"  # and then the row's own key
@@ -35,7 +35,7 @@ class Job(Struct, array_like=True):
 
 
 JOBS: Codec[Job] = Codec(Job)
-_REPORTS: Codec[tuple[str, Fields]] = Codec(tuple[str, Fields])
+REPORTS: Codec[tuple[str, Fields]] = Codec(tuple[str, Fields])
 
 
 def key_of(letter: bytes, number: int, part: int = 0) -> bytes:
@@ -48,4 +48,4 @@ def number_in(key: bytes) -> int:
 
 def rows(table: Readable, number: int, part: int, start: bytes = b"") -> Iterator[tuple[bytes, str, Fields]]:
     """Each row's key, MsgType(35) and fields."""
-    return ((key, *_REPORTS.decode(value)) for key, value in table.scan(key_of(ROW, number, part), start))
+    return ((key, *REPORTS.decode(value)) for key, value in table.scan(key_of(ROW, number, part), start))

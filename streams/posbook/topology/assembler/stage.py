@@ -5,19 +5,18 @@ from collections.abc import Callable
 
 from msgspec import Raw, msgpack
 
-from posbook.book.state import FORMAT_VERSION
-from posbook.engine.stage import Context
+from posbook.engine.stage import TaskContext
 from posbook.engine.transaction import Transaction
 from posbook.errors import BrokenInvariantError
 from posbook.messages.position_requests import SUBSCRIBE
 from posbook.settings import Settings
-from posbook.topology.answers import Answer
 from posbook.topology.assembler import spool
 from posbook.topology.assembler.files import Files
 from posbook.topology.assembler.spool import GATHERING, JOBS, ROW, SUBSCRIPTION, Job, key_of
-from posbook.topology.outbox import Outbox
-from posbook.topology.parts import Count, Decision, Ended, Row, Update, decode_part
-from posbook.topology.resumable import Progress, ResumableStage
+from posbook.topology.records.parts import Count, Decision, Ended, SpooledReport, Update, decode_part
+from posbook.topology.records.resumable import Progress, ResumableStage
+from posbook.topology.replies.answers import Answer
+from posbook.topology.replies.outbox import Outbox
 
 _GATHERING, _SNAPSHOT, _HELD_UPDATES = 0, 1, 2
 
@@ -30,10 +29,10 @@ class Assembler(ResumableStage):
     """With a clock of the caller's own, files are written at once and on its thread."""
 
     def __init__(
-        self, settings: Settings, outbox: Outbox, context: Context, now_ms: Callable[[], float] | None = None
+        self, settings: Settings, outbox: Outbox, task: TaskContext, now_ms: Callable[[], float] | None = None
     ) -> None:
-        self._settings, self._outbox, self._wake, self._now_ms = settings, outbox, context.wake, now_ms or wall_clock_ms
-        self._files = Files(settings, outbox, context, in_background=now_ms is None)
+        self._settings, self._outbox, self._wake, self._now_ms = settings, outbox, task.wake, now_ms or wall_clock_ms
+        self._files = Files(settings, outbox, task, in_background=now_ms is None)
         self._cut_at_ms: dict[int, float] = {}
 
     def start(self, transaction: Transaction) -> None:
@@ -41,7 +40,7 @@ class Assembler(ResumableStage):
         for _, stored in transaction.scan(SUBSCRIPTION):
             self._watch_age(JOBS.decode(stored))
 
-    def pending_errands(self) -> int:
+    def pending_deliveries(self) -> int:
         return self._files.pending
 
     def close(self) -> None:
@@ -49,8 +48,8 @@ class Assembler(ResumableStage):
 
     def apply(self, item: Raw, progress: Progress, transaction: Transaction) -> bool:
         match part := decode_part(item):
-            case Row():
-                transaction.put(key_of(ROW, part.number) + part.key, FORMAT_VERSION + bytes(part.report))
+            case SpooledReport():
+                transaction.put(key_of(ROW, part.number) + part.key, spool.REPORTS.wrap(bytes(part.report)))
             case Count():
                 return self._count(part, progress, transaction)
             case Update():
@@ -110,7 +109,7 @@ class Assembler(ResumableStage):
         if job.request.file is None and not is_gathering:
             Answer(job.request).send(self._outbox, transaction, *msgpack.decode(update.report))
             return
-        transaction.put(job.key(ROW) + update.key, FORMAT_VERSION + bytes(update.report))
+        transaction.put(job.key(ROW) + update.key, spool.REPORTS.wrap(bytes(update.report)))
         if job.request.file is not None:
             if not job.positions + job.trades:
                 job.first_update_ms = update.time_ms

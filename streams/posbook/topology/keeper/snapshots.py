@@ -7,77 +7,79 @@ from msgspec import Raw
 
 from posbook.book import reports
 from posbook.book.dates import date_at
-from posbook.book.reports import Balances, Query, Report, Trade
+from posbook.book.reports import Balances, Query, Report, ReportedTrade
 from posbook.messages.position_requests import UNSUBSCRIBE, read_query
 from posbook.messages.reports import body_of
-from posbook.topology.answers import Answer
-from posbook.topology.bundles import encode
-from posbook.topology.journal import Request
-from posbook.topology.keeper.desk import Desk
-from posbook.topology.parts import Count, Row
-from posbook.topology.resumable import Progress
+from posbook.topology.keeper.context import KeeperContext
+from posbook.topology.records.bundles import encode
+from posbook.topology.records.journal import Request
+from posbook.topology.records.parts import Count, SpooledReport
+from posbook.topology.records.resumable import Progress
+from posbook.topology.replies.answers import Answer
 
 _COUNTING = 0
 
 
-def answer(desk: Desk, request: Request, progress: Progress) -> bool:
+def answer(context: KeeperContext, request: Request, progress: Progress) -> bool:
     if request.refusal is not None or request.subscription == UNSUBSCRIBE:
-        Answer(request).acknowledge(desk.outbox, desk.transaction)
+        Answer(request).acknowledge(context.outbox, context.transaction)
         return True
-    return (_to_assembler if request.via_assembler else _in_band)(desk, request, progress)
+    return (_to_assembler if request.via_assembler else _in_band)(context, request, progress)
 
 
 def _query(request: Request) -> Query:
     return read_query(request.message.fields, request.owner, request.accounts)
 
 
-def _walk(desk: Desk, request: Request, start: bytes) -> Iterator[tuple[bytes, Report | Trade | Balances | None]]:
-    about = (desk.book, _query(request), start)
+def _walk(
+    context: KeeperContext, request: Request, start: bytes
+) -> Iterator[tuple[bytes, Report | ReportedTrade | Balances | None]]:
+    about = (context.book, _query(request), start)
     positions = reports.walk_balances(*about) if request.as_balances else reports.walk(*about)
     # Trades come first, so that a client that has every AP has them too.
     return chain(reports.walk_trades(*about), positions)
 
 
-def _tally(desk: Desk, request: Request, start: bytes) -> Iterator[tuple[bytes, bool]]:
-    about = (desk.book, _query(request), start)
+def _tally(context: KeeperContext, request: Request, start: bytes) -> Iterator[tuple[bytes, bool]]:
+    about = (context.book, _query(request), start)
     if request.as_balances:
         return ((key, found is not None) for key, found in reports.walk_balances(*about))
     return reports.tally(*about)
 
 
-def _in_band(desk: Desk, request: Request, progress: Progress) -> bool:
+def _in_band(context: KeeperContext, request: Request, progress: Progress) -> bool:
     """Every AP carries the count, so the positions are walked twice."""
-    answer, transaction = Answer(request), desk.transaction
+    answer, transaction = Answer(request), context.transaction
     if progress.step == _COUNTING:
-        for key, counts in _tally(desk, request, progress.start()):
+        for key, counts in _tally(context, request, progress.start()):
             progress.key, progress.count = key, progress.count + counts
             if transaction.is_full():
                 return False
-        answer.acknowledge(desk.outbox, transaction, progress.count)
+        answer.acknowledge(context.outbox, transaction, progress.count)
         progress.next_step()
-    for key, found in _walk(desk, request, progress.start()):
+    for key, found in _walk(context, request, progress.start()):
         progress.key = key
         if found is not None:
             kind, body = body_of(found)
             progress.sent += kind == "AP"
-            answer.send(desk.outbox, transaction, kind, answer.report(kind, body, progress.sent, progress.count))
+            answer.send(context.outbox, transaction, kind, answer.report(kind, body, progress.sent, progress.count))
         if transaction.is_full():
             return False
     return True
 
 
-def _to_assembler(desk: Desk, request: Request, progress: Progress) -> bool:
-    for key, found in _walk(desk, request, progress.start()):
+def _to_assembler(context: KeeperContext, request: Request, progress: Progress) -> bool:
+    for key, found in _walk(context, request, progress.start()):
         progress.key = key
         if found is not None:
             progress.sent += 1
-            progress.count += not isinstance(found, Trade)
-            desk.to_assembler(request, Row(request.number, key, Raw(encode(body_of(found)))))
-        if desk.transaction.is_full():
+            progress.count += not isinstance(found, ReportedTrade)
+            context.to_assembler(request, SpooledReport(request.number, key, Raw(encode(body_of(found)))))
+        if context.transaction.is_full():
             return False
-    date = request.message.fields.get("ClearingBusinessDate") or desk.book.latest_date(request.owner)
+    date = request.message.fields.get("ClearingBusinessDate") or context.book.latest_date(request.owner)
     trades = progress.sent - progress.count
-    desk.to_assembler(
-        request, Count(request, progress.count, trades, desk.keepers_of(request), date or date_at(request.time_ms))
+    context.to_assembler(
+        request, Count(request, progress.count, trades, context.keepers_of(request), date or date_at(request.time_ms))
     )
     return True

@@ -8,10 +8,10 @@ from msgspec import Raw
 from posbook.book import maintenance, reports, trades
 from posbook.book.book import Book
 from posbook.book.dates import CALENDARS
+from posbook.book.keys import CALENDAR
 from posbook.book.maintenance import Receipt
 from posbook.book.refusals import Refusal, RefusedError
-from posbook.book.state import CALENDAR
-from posbook.engine.stage import Context, Record
+from posbook.engine.stage import Record, TaskContext
 from posbook.engine.transaction import Transaction
 from posbook.errors import BrokenInvariantError
 from posbook.messages import replies
@@ -19,19 +19,19 @@ from posbook.messages.instruments import read_instrument
 from posbook.messages.maintenance_requests import read_submission
 from posbook.messages.position_requests import SUBSCRIBE
 from posbook.settings import Settings
-from posbook.topology import journal
-from posbook.topology.bundles import Bundler
-from posbook.topology.journal import CONFIGURATION_KEY, CONFIGURATIONS, Configure, Maintain, Trade
 from posbook.topology.keeper import close, snapshots
-from posbook.topology.keeper.desk import Desk
+from posbook.topology.keeper.context import KeeperContext
 from posbook.topology.keeper.subscriptions import Subscriptions
-from posbook.topology.outbox import Outbox, reply_key
-from posbook.topology.resumable import Progress, ResumableStage
+from posbook.topology.records import journal
+from posbook.topology.records.bundles import Bundler
+from posbook.topology.records.journal import CONFIGURATION_KEY, CONFIGURATIONS, BookTrade, Configure, Maintain
+from posbook.topology.records.resumable import Progress, ResumableStage
+from posbook.topology.replies.outbox import Outbox, reply_key
 
 
 class Keeper(ResumableStage):
-    def __init__(self, settings: Settings, outbox: Outbox, context: Context) -> None:
-        self._own = Configure(context.partitions, settings.rules())
+    def __init__(self, settings: Settings, outbox: Outbox, task: TaskContext) -> None:
+        self._own = Configure(task.partitions, settings.rules())
         self._outbox, self._is_configured = outbox, False
 
     def start(self, transaction: Transaction) -> None:
@@ -53,7 +53,7 @@ class Keeper(ResumableStage):
             Bundler(topics.reports, self._own.partitions, transaction),
             Bundler(topics.gather, 1, transaction),
         )
-        self._desk = Desk(self.book, transaction, self._outbox, parts, findings)
+        self._context = KeeperContext(self.book, transaction, self._outbox, parts, findings)
         yield
         parts.flush()
         findings.flush()
@@ -63,47 +63,49 @@ class Keeper(ResumableStage):
             return super().process(records, transaction)
 
     def apply(self, item: Raw, progress: Progress, transaction: Transaction) -> bool:
-        command, desk = journal.decode_command(item), self._desk
+        command, context = journal.decode_command(item), self._context
         if not self._is_configured and not isinstance(command, Configure):
             raise BrokenInvariantError("the journal does not start with the book's rules")
-        desk.book.changed = []
+        context.book.changed = []
         if type(command) is Maintain:  # the usual one; a `match` takes ten times as long
-            self._maintain(command, desk)
+            self._maintain(command, context)
             return True
         match command:
-            case Trade():
-                self._trade(command, desk)
+            case BookTrade():
+                self._trade(command, context)
             case journal.Request():
-                if not snapshots.answer(desk, command, progress):
+                if not snapshots.answer(context, command, progress):
                     return False
                 if command.subscription == SUBSCRIBE and command.refusal is None:
-                    self._subscriptions.add(desk, command)
+                    self._subscriptions.add(context, command)
             case journal.Unsubscribe():
-                self._subscriptions.remove(desk, command)
+                self._subscriptions.remove(context, command)
             case journal.Define():
-                desk.book.define(command.instrument, command.is_definition)
+                context.book.define(command.instrument, command.is_definition)
             case journal.Price():
                 for date, price in command.prices.items():
-                    desk.book.set_price(command.instrument, date, price)
+                    context.book.set_price(command.instrument, date, price)
             case journal.CloseStep():
-                return close.run_step(desk, self._subscriptions, command, progress)
+                return close.run_step(context, self._subscriptions, command, progress)
             case journal.WantShorts():
-                close.want_shorts(desk, command)
+                close.want_shorts(context, command)
             case journal.Assign():
-                close.assign(desk, command)
+                close.assign(context, command)
             case journal.Restore():
                 transaction.put(command.key, command.value)
                 if command.key.startswith(journal.SUBSCRIPTION):
                     self._subscriptions.index(journal.REQUESTS.decode(command.value))
                 elif command.key == CALENDAR:
-                    desk.book.calendar = CALENDARS.decode(command.value)
+                    context.book.calendar = CALENDARS.decode(command.value)
+            case journal.Checkpoint():
+                transaction.put(journal.CHECKPOINT_KEY, journal.CHECKPOINTS.encode(command))
             case Configure():
                 self._configure(command)
                 transaction.put(CONFIGURATION_KEY, CONFIGURATIONS.encode(command))
         return True
 
-    def _maintain(self, command: Maintain, desk: Desk) -> None:
-        book, message, owner = desk.book, command.message, command.owner
+    def _maintain(self, command: Maintain, context: KeeperContext) -> None:
+        book, message, owner = context.book, command.message, command.owner
         if command.refusal is not None:
             receipt = Receipt(command.number, command.time_ms, refusal=command.refusal)
         else:
@@ -116,17 +118,17 @@ class Keeper(ResumableStage):
             instrument = read_instrument(message.fields) or reports.terms_of(book, owner, receipt.position)
         fields = replies.maintenance_report(message.fields, owner, receipt, instrument)
         key = reply_key(owner.firm, owner.account)  # so that one account's answers keep their order
-        desk.outbox.reply(desk.transaction, "AM", fields, message, fields.get("PosReqID"), key)
-        self._subscriptions.tell_of_change(desk, owner, command.number, command.time_ms)
+        context.outbox.reply(context.transaction, "AM", fields, message, fields.get("PosReqID"), key)
+        self._subscriptions.tell_of_change(context, owner, command.number, command.time_ms)
 
-    def _trade(self, command: Trade, desk: Desk) -> None:
+    def _trade(self, command: BookTrade, context: KeeperContext) -> None:
         owner = command.side.owner
         try:
-            removed, added = trades.apply(desk.book, command.number, command.side)
+            removed, added = trades.apply(context.book, command.number, command.side)
         except RefusedError as refused:
             text = f"refused for account {owner.account} of {owner.firm} alone: {refused.refusal.text}"
-            desk.outbox.reject(
-                desk.transaction, command.message, command.time_ms, Refusal(refused.refusal.reason, text)
+            context.outbox.reject(
+                context.transaction, command.message, command.time_ms, Refusal(refused.refusal.reason, text)
             )
         else:
-            self._subscriptions.tell_of_change(desk, owner, command.number, command.time_ms, removed, added)
+            self._subscriptions.tell_of_change(context, owner, command.number, command.time_ms, removed, added)

@@ -9,19 +9,20 @@ from msgspec import Raw, structs
 from posbook.book import reports
 from posbook.book.book import Book
 from posbook.book.holding import Holding
+from posbook.book.owner import Owner
 from posbook.book.position import BY_CLOSE
 from posbook.book.reports import Level, Query, Report
-from posbook.book.state import Owner, numbered
 from posbook.book.trades import Booked
 from posbook.engine.transaction import Transaction
 from posbook.messages.message import Fields
 from posbook.messages.position_requests import read_query
 from posbook.messages.reports import Addressee, balances_body, position_body, trade_body
-from posbook.topology.answers import Answer
-from posbook.topology.bundles import encode
-from posbook.topology.journal import REQUESTS, SUBSCRIPTION, Request, Unsubscribe
-from posbook.topology.keeper.desk import Desk
-from posbook.topology.parts import Ended, Update
+from posbook.storage.table import numbered
+from posbook.topology.keeper.context import KeeperContext
+from posbook.topology.records.bundles import encode
+from posbook.topology.records.journal import REQUESTS, SUBSCRIPTION, Request, Unsubscribe
+from posbook.topology.records.parts import Ended, Update
+from posbook.topology.replies.answers import Answer
 
 
 class _Live(NamedTuple):
@@ -42,17 +43,17 @@ class Subscriptions:
         query = read_query(request.message.fields, request.owner, request.accounts)
         self._by_owner.setdefault(request.owner, {})[request.number] = _Live(request, query, Answer(request))
 
-    def add(self, desk: Desk, request: Request) -> None:
-        desk.transaction.put(numbered(SUBSCRIPTION, request.number), REQUESTS.encode(request))
+    def add(self, context: KeeperContext, request: Request) -> None:
+        context.transaction.put(numbered(SUBSCRIPTION, request.number), REQUESTS.encode(request))
         self.index(request)
 
-    def remove(self, desk: Desk, command: Unsubscribe) -> None:
-        desk.transaction.delete(numbered(SUBSCRIPTION, command.subscription))
+    def remove(self, context: KeeperContext, command: Unsubscribe) -> None:
+        context.transaction.delete(numbered(SUBSCRIPTION, command.subscription))
         request = self._by_owner[command.owner].pop(command.subscription).request
         if not self._by_owner[command.owner]:
             del self._by_owner[command.owner]
         if request.via_assembler:
-            desk.to_assembler(request, Ended(request.number, desk.keepers_of(request)))
+            context.to_assembler(request, Ended(request.number, context.keepers_of(request)))
 
     def _of(self, owner: Owner) -> list[_Live]:
         if not self._by_owner:
@@ -61,16 +62,16 @@ class Subscriptions:
 
     def tell_of_change(
         self,
-        desk: Desk,
+        context: KeeperContext,
         owner: Owner,
         number: int,
         time_ms: int,
         removed: Sequence[Booked] = (),
         added: Sequence[Booked] = (),
     ) -> None:
-        book = desk.book
+        book = context.book
         for live in self._of(owner):
-            change = _Change(desk, live, number, time_ms)
+            change = _Change(context, live, number, time_ms)
             if live.request.as_balances:
                 if any(
                     each.instrument.is_cash() and reports.update_of(book, live.query, owner, each)
@@ -87,12 +88,12 @@ class Subscriptions:
                             "AE", trade_body(trade, index < len(removed)), owner.key() + b"\xff" + index.to_bytes(4)
                         )
 
-    def tell_of_close(self, desk: Desk, closed: Book, owner: Owner, holding: Holding) -> None:
+    def tell_of_close(self, context: KeeperContext, closed: Book, owner: Owner, holding: Holding) -> None:
         """The final report; and, where a subscriber may hold a later date's that the close has changed, that too."""
         close = closed.calendar.closes[-1]
         for live in self._of(owner):
             change, is_changed = (
-                _Change(desk, live, close.number, close.time_ms),
+                _Change(context, live, close.number, close.time_ms),
                 BY_CLOSE in holding.as_of(close.date).rows,
             )
             if live.request.as_balances:
@@ -112,7 +113,7 @@ class Subscriptions:
 class _Change(NamedTuple):
     """One change, as one subscription hears of it."""
 
-    desk: Desk
+    context: KeeperContext
     live: _Live
     number: int
     time_ms: int
@@ -123,13 +124,13 @@ class _Change(NamedTuple):
 
     def send_balances(self, owner: Owner, key: bytes) -> None:
         query = structs.replace(self.live.query, owner=owner, date=None)
-        for _, balances in reports.walk_balances(self.desk.book, query):
+        for _, balances in reports.walk_balances(self.context.book, query):
             if balances is not None:
                 self.send("AP", balances_body(balances), key)
 
     def send(self, kind: str, body: Fields, key: bytes) -> None:
         """`key` tells this report from the change's others, on whichever keeper they are."""
-        desk, request = self.desk, self.live.request
+        context, request = self.context, self.live.request
         addressee = Addressee(
             request.message.fields, request.owner, self.time_ms, request.as_balances, request.ids_on_updates
         )
@@ -139,6 +140,8 @@ class _Change(NamedTuple):
         fields["UnsolicitedIndicator"] = "Y"
         if request.via_assembler:
             place = self.number.to_bytes(8) + key
-            desk.to_assembler(request, Update(request.number, place, self.time_ms, kind, Raw(encode((kind, fields)))))
+            context.to_assembler(
+                request, Update(request.number, place, self.time_ms, kind, Raw(encode((kind, fields))))
+            )
         else:
-            self.live.answer.send(desk.outbox, desk.transaction, kind, fields)
+            self.live.answer.send(context.outbox, context.transaction, kind, fields)

@@ -13,17 +13,19 @@ from msgspec import Raw, structs
 from posbook.book.assignment import Method, allocate
 from posbook.book.dates import Close, check_not_far_ahead
 from posbook.book.numbers import ZERO
+from posbook.book.owner import Owner
 from posbook.book.refusals import Reason, Refusal, RefusedError
-from posbook.book.state import FORMAT_VERSION, Codec, Owner
 from posbook.engine.stage import Record
 from posbook.errors import BrokenInvariantError
 from posbook.messages.message import Message
 from posbook.messages.reference_data import read_close
 from posbook.messages.replies import for_rejecting
-from posbook.topology.bundles import encode
-from posbook.topology.findings import Exercised, Obstacle, Short, Tally, add_money, decode_finding
-from posbook.topology.journal import Assign, CloseStep, Request, Step, WantShorts
-from posbook.topology.resumable import Progress
+from posbook.storage.codec import PRESENT, Codec
+from posbook.topology.records.bundles import encode
+from posbook.topology.records.findings import Exercised, Obstacle, Short, Tally, add_money, decode_finding
+from posbook.topology.records.journal import Assign, CloseStep, Request, Step, WantShorts
+from posbook.topology.records.resumable import Progress
+from posbook.topology.replies.summaries import Summary
 from posbook.topology.sequencer import trades
 from posbook.topology.sequencer.close_state import (
     CLOSING,
@@ -37,10 +39,9 @@ from posbook.topology.sequencer.close_state import (
     SeriesTotal,
     summary_of,
 )
-from posbook.topology.sequencer.intake import Intake
-from posbook.topology.sequencer.memory import Habits, Terms
+from posbook.topology.sequencer.context import SequencerContext
+from posbook.topology.sequencer.memory import ReplyAddresses, Terms
 from posbook.topology.sequencer.requests import file_order
-from posbook.topology.summaries import Summary
 
 _SHORTS: Codec[Short] = Codec(Short)
 _MOST_OBSTACLES_IN_A_REJECT = 50
@@ -50,42 +51,42 @@ Chore = Callable[[Closing, bytes], Iterator[bytes]]
 
 
 class Closer:
-    def __init__(self, intake: Intake, habits: Habits, terms: Terms) -> None:
-        self._intake, self._habits, self._terms = intake, habits, terms
-        self._closing = CLOSINGS.get(intake.table, CLOSING)
+    def __init__(self, context: SequencerContext, addresses: ReplyAddresses, terms: Terms) -> None:
+        self._context, self._addresses, self._terms = context, addresses, terms
+        self._closing = CLOSINGS.get(context.table, CLOSING)
 
     def is_closing(self) -> bool:
         return self._closing is not None
 
     def begin(self, message: Message, record: Record) -> None:
-        intake = self._intake
+        context = self._context
         date, is_dry_run = read_close(message.fields)
-        if date <= intake.calendar.last_closed:
+        if date <= context.calendar.last_closed:
             self._tell(message, Summary("already closed", date))
             return
-        check_not_far_ahead(date, record.time_ms, intake.rules, "TradeDate(75)")
+        check_not_far_ahead(date, record.time_ms, context.rules, "TradeDate(75)")
         if record.incomplete:
             raise RefusedError(
                 Reason.INCOMPLETE, "an open transaction blocks an input topic; send the close again later"
             )
-        method, seed = intake.settings.assignment_method, intake.settings.assignment_seed
+        method, seed = context.settings.assignment_method, context.settings.assignment_seed
         if seed is None:  # no firm can know the millisecond and the number beforehand
-            seed = int.from_bytes(sha256(b"%d %d" % (record.time_ms, intake.number)).digest()[:7])
-        close = Close(date, intake.number, record.time_ms)
+            seed = int.from_bytes(sha256(b"%d %d" % (record.time_ms, context.number)).digest()[:7])
+        close = Close(date, context.number, record.time_ms)
         self._closing = Closing(
             close, for_rejecting(message), is_dry_run, method, seed if method is Method.RANDOM else None
         )
         self._start_round(self._closing, Step.SURVEY)
-        intake.table.put(CLOSING, CLOSINGS.encode(self._closing))
+        context.table.put(CLOSING, CLOSINGS.encode(self._closing))
 
     def hear(self, item: Raw, progress: Progress) -> bool:
-        finding, closing, table = decode_finding(item), self._closing, self._intake.table
+        finding, closing, table = decode_finding(item), self._closing, self._context.table
         if closing is None:
             raise BrokenInvariantError("a keeper reports on a close that is not under way")
         match finding:
             case Obstacle():
                 closing.has_obstacles = True
-                table.put(OBSTACLE + finding.text.encode(), FORMAT_VERSION)
+                table.put(OBSTACLE + finding.text.encode(), PRESENT)
             case Exercised():
                 closing.has_exercises = True
                 closing.decides |= bool(finding.decided)
@@ -96,7 +97,7 @@ class Closer:
                     closing.has_obstacles = True
                     label = finding.contract.option.label()
                     text = f"{label} is exercised on different terms, so it needs a definition (35=d)"
-                    table.put(OBSTACLE + text.encode(), FORMAT_VERSION)
+                    table.put(OBSTACLE + text.encode(), PRESENT)
                 table.put(key, TOTALS.encode(SeriesTotal(finding)))
             case Short():
                 table.put(SHORT + finding.series.encode() + finding.owner.key(), _SHORTS.encode(finding))
@@ -115,7 +116,7 @@ class Closer:
             closing.keepers_done += tally.is_done
             for currency, amounts in tally.money.items():
                 add_money(closing.money, currency, amounts)
-            if closing.keepers_done < self._intake.partitions:
+            if closing.keepers_done < self._context.partitions:
                 self._tell(closing.message, closing.progress())
                 return True
             if closing.round is Step.SURVEY:
@@ -125,12 +126,12 @@ class Closer:
         for chore in chores[progress.step - 1 :]:
             for key in chore(closing, progress.start()):
                 progress.key = key
-                if self._intake.table.is_full():
+                if self._context.table.is_full():
                     return False
             progress.next_step()
         if following is None:
             self._closing = None
-            self._intake.table.delete(CLOSING)
+            self._context.table.delete(CLOSING)
         else:
             self._start_round(closing, following)
         return True
@@ -145,20 +146,20 @@ class Closer:
         return ([self._ask_for_shorts], Step.SHORTS) if closing.has_exercises else ([], Step.SETTLE)
 
     def _start_round(self, closing: Closing, step: Step) -> None:
-        intake = self._intake
+        context = self._context
         closing.round, closing.keepers_done, closing.positions_done = step, 0, 0
-        intake.journal.broadcast(encode(CloseStep(step, closing.close, closing.seed)))
+        context.journal.broadcast(encode(CloseStep(step, closing.close, closing.seed)))
         self._tell(closing.message, closing.progress())
 
     def _ask_for_shorts(self, closing: Closing, start: bytes) -> Iterator[bytes]:
-        for key, _ in self._intake.table.scan(SERIES, start):
-            self._intake.journal.broadcast(encode(WantShorts(key[len(SERIES) :].decode())))
+        for key, _ in self._context.table.scan(SERIES, start):
+            self._context.journal.broadcast(encode(WantShorts(key[len(SERIES) :].decode())))
             yield key
 
     def _assign(self, closing: Closing, start: bytes) -> Iterator[bytes]:
-        intake, table = self._intake, self._intake.table
+        context, table = self._context, self._context.table
         if closing.decides and not start:
-            intake.journal.broadcast(encode(CloseStep(Step.EXERCISE, closing.close)))
+            context.journal.broadcast(encode(CloseStep(Step.EXERCISE, closing.close)))
         for key, value in table.scan(SERIES, start):
             total = TOTALS.decode(value)
             exercised = total.exercised
@@ -169,23 +170,23 @@ class Closer:
             for short, share in zip(shorts, shares, strict=True):
                 if share:
                     closing.assignments += 1
-                    senders = intake.ownership.senders_of(short.owner, intake.outbox.topics.private)
-                    recipients = [self._habits.recipient(sender, closing.message) for sender in senders]
+                    senders = context.ownership.senders_of(short.owner, context.outbox.topics.private)
+                    recipients = [self._addresses.recipient(sender, closing.message) for sender in senders]
                     command = Assign(
                         closing.close, closing.assignments, short.owner, exercised.contract, share, *about, recipients
                     )
-                    intake.journal.add(short.owner.key(), encode(command))
+                    context.journal.add(short.owner.key(), encode(command))
             table.put(key, TOTALS.encode(SeriesTotal(exercised, sum(shares, ZERO))))
             yield key
 
     def _finish(self, closing: Closing, start: bytes) -> Iterator[bytes]:
-        intake = self._intake
-        summary = summary_of(closing, intake.table)
-        if "" < (first_open := intake.calendar.first_open(intake.rules)) < closing.close.date:
+        context = self._context
+        summary = summary_of(closing, context.table)
+        if "" < (first_open := context.calendar.first_open(context.rules)) < closing.close.date:
             summary.open_since = first_open
         self._tell(closing.message, summary)
         if summary.status == "closed":
-            intake.set_calendar(intake.calendar.after(closing.close, intake.rules))
+            context.set_calendar(context.calendar.after(closing.close, context.rules))
             self._order_end_of_day_files(closing)
         elif summary.status == "refused":
             listed, more = (
@@ -195,30 +196,30 @@ class Closer:
             text = f"{closing.close.date} is not closed: {'; '.join(listed)}" + (
                 f"; and {more} more" if more > 0 else ""
             )
-            intake.outbox.reject(intake.table, closing.message, closing.close.time_ms, Refusal(Reason.TERMS, text))
+            context.outbox.reject(context.table, closing.message, closing.close.time_ms, Refusal(Reason.TERMS, text))
         return iter(())
 
     def _order_end_of_day_files(self, closing: Closing) -> None:
-        intake, close = self._intake, closing.close
-        for name, sender in intake.settings.senders.items():
+        context, close = self._context, closing.close
+        for name, sender in context.settings.senders.items():
             if sender.end_of_day_file:
-                intake.number += 1
-                message, firm = self._habits.recipient(name, closing.message), Owner(sender.firm or name, None)
+                context.number += 1
+                message, firm = self._addresses.recipient(name, closing.message), Owner(sender.firm or name, None)
                 message.fields |= {"PosReqID": "EOD", "PosReqType": "0", "ClearingBusinessDate": close.date}
                 message.dialect = structs.replace(message.dialect, balances=sender.style == "balances")
-                request = Request(intake.number, close.time_ms, firm, message, via_assembler=True, is_unsolicited=True)
+                request = Request(context.number, close.time_ms, firm, message, via_assembler=True, is_unsolicited=True)
                 request.accounts = sender.accounts
-                request.file = file_order(intake, name, message)
-                intake.journal.route(firm, encode(request))
+                request.file = file_order(context, name, message)
+                context.journal.route(firm, encode(request))
 
     def _forget(self, closing: Closing, start: bytes) -> Iterator[bytes]:
         yield from self._terms.forget(start)
-        yield from trades.forget(self._intake, start)
+        yield from trades.forget(self._context, start)
 
     def _clear(self, closing: Closing, start: bytes) -> Iterator[bytes]:
-        for key, _ in self._intake.table.scan(WORKING_KEYS, start):
-            self._intake.table.delete(key)
+        for key, _ in self._context.table.scan(WORKING_KEYS, start):
+            self._context.table.delete(key)
             yield key
 
     def _tell(self, message: Message, summary: Summary) -> None:
-        self._intake.outbox.announce(self._intake.table, summary, message)
+        self._context.outbox.announce(self._context.table, summary, message)

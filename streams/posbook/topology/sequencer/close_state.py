@@ -9,12 +9,12 @@ from msgspec import Struct
 from posbook.book.assignment import Method
 from posbook.book.dates import Close
 from posbook.book.numbers import ZERO, plain
-from posbook.book.state import Codec
-from posbook.engine.transaction import Readable
 from posbook.messages.message import Message
-from posbook.topology.findings import Exercised, Money
-from posbook.topology.journal import Step
-from posbook.topology.summaries import SeriesSummary, Summary
+from posbook.storage.codec import Codec
+from posbook.storage.table import Readable
+from posbook.topology.records.findings import Exercised, Money
+from posbook.topology.records.journal import Step
+from posbook.topology.replies.summaries import SeriesSummary, Summary
 
 CLOSING = b"closing"
 WORKING_KEYS = b"x"

@@ -6,9 +6,9 @@ from posbook.book.refusals import Reason, RefusedError
 from posbook.messages.instruments import required_instrument
 from posbook.messages.message import Fields, Message
 from posbook.messages.reference_data import read_prices
-from posbook.topology.bundles import encode
-from posbook.topology.journal import Define, Price
-from posbook.topology.sequencer.intake import Intake
+from posbook.topology.records.bundles import encode
+from posbook.topology.records.journal import Define, Price
+from posbook.topology.sequencer.context import SequencerContext
 from posbook.topology.sequencer.memory import Terms
 
 
@@ -19,14 +19,14 @@ def _instrument(fields: Fields) -> Instrument:
     return required_instrument(fields)
 
 
-def take_definition(intake: Intake, message: Message) -> None:
-    intake.journal.broadcast(encode(Define(_instrument(message.fields), is_definition=True)))
+def take_definition(context: SequencerContext, message: Message) -> None:
+    context.journal.broadcast(encode(Define(_instrument(message.fields), is_definition=True)))
 
 
-def take_prices(intake: Intake, message: Message, time_ms: int, terms: Terms) -> None:
+def take_prices(context: SequencerContext, message: Message, time_ms: int, terms: Terms) -> None:
     instrument, prices = _instrument(message.fields), read_prices(message.fields)
     for date in prices:
-        intake.calendar.check_open(date, "MDEntryDate(272)")
-        check_not_far_ahead(date, time_ms, intake.rules, "MDEntryDate(272)")
+        context.calendar.check_open(date, "MDEntryDate(272)")
+        check_not_far_ahead(date, time_ms, context.rules, "MDEntryDate(272)")
     terms.learn(instrument)
-    intake.journal.broadcast(encode(Price(instrument, prices)))
+    context.journal.broadcast(encode(Price(instrument, prices)))

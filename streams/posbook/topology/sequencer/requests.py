@@ -5,8 +5,8 @@ from hashlib import sha256
 
 from msgspec import structs
 
+from posbook.book.owner import Owner
 from posbook.book.refusals import Reason, Refusal, RefusedError
-from posbook.book.state import Owner
 from posbook.engine.stage import Record
 from posbook.formats.report_files import FILE_FORMAT_OF
 from posbook.messages.instruments import required_instrument
@@ -14,17 +14,17 @@ from posbook.messages.message import Message
 from posbook.messages.position_requests import UNSUBSCRIBE, check_position_request, warnings
 from posbook.messages.replies import UNKNOWN_SENDER
 from posbook.settings.destinations import choose
-from posbook.topology.bundles import encode
-from posbook.topology.journal import MAX_COMMAND_BYTES, FileOrder, Maintain, Request
+from posbook.topology.records.bundles import encode
+from posbook.topology.records.journal import MAX_COMMAND_BYTES, FileOrder, Maintain, Request
 from posbook.topology.sequencer import subscriptions
-from posbook.topology.sequencer.intake import Intake
+from posbook.topology.sequencer.context import SequencerContext
 from posbook.topology.sequencer.memory import Terms
 
 _MAY_MISS_INPUT = "an open transaction blocks an input topic, so input that was sent earlier may not be counted"
 _NEVER_ECHOED = ("Text", "EncodedText", "XmlData", "SecureData")
 
 
-def _owner(intake: Intake, message: Message, refusal: Refusal | None) -> tuple[Owner, Refusal | None]:
+def _owner(context: SequencerContext, message: Message, refusal: Refusal | None) -> tuple[Owner, Refusal | None]:
     fields = message.fields
     sender = fields.get("SenderCompID")
     owner = None
@@ -33,10 +33,10 @@ def _owner(intake: Intake, message: Message, refusal: Refusal | None) -> tuple[O
             raise RefusedError(refusal.reason, refusal.text)
         if sender is None:
             raise RefusedError(Reason.MISSING, "SenderCompID(49) is missing")
-        owner = intake.ownership.owner(sender, fields)
+        owner = context.ownership.owner(sender, fields)
         if owner.account is None and message.kind == "AL":
             owner = Owner(owner.firm, owner.firm)
-        intake.ownership.check_may_touch(sender, owner)
+        context.ownership.check_may_touch(sender, owner)
     except RefusedError as refused:
         refusal = refused.refusal
         if message.fault is not None and refusal.reason is Reason.MISSING:  # it may be missing because it was faulty
@@ -60,58 +60,60 @@ def _encoded(command: Maintain | Request) -> bytes:
     return encode(command)
 
 
-def take_maintenance(intake: Intake, message: Message, record: Record, refusal: Refusal | None, terms: Terms) -> bool:
+def take_maintenance(
+    context: SequencerContext, message: Message, record: Record, refusal: Refusal | None, terms: Terms
+) -> bool:
     """Return whether the sender was allowed to send it."""
-    owner, refusal = _owner(intake, message, refusal)
-    command = Maintain(intake.number, record.time_ms, owner, message, refusal)
+    owner, refusal = _owner(context, message, refusal)
+    command = Maintain(context.number, record.time_ms, owner, message, refusal)
     encoded = _encoded(command)
     if command.refusal is None and message.fault is None and not message.fields.keys().isdisjoint(Terms.FIELDS):
         with suppress(RefusedError):  # the keeper says what is wrong with it
             terms.learn(required_instrument(message.fields))
-    intake.journal.add(owner.key(), encoded)
+    context.journal.add(owner.key(), encoded)
     return refusal is None
 
 
-def take_position_request(intake: Intake, message: Message, record: Record, refusal: Refusal | None) -> bool:
-    owner, refusal = _owner(intake, message, refusal)
-    if intake.sender(message.fields.get("SenderCompID")).style == "balances":
+def take_position_request(context: SequencerContext, message: Message, record: Record, refusal: Refusal | None) -> bool:
+    owner, refusal = _owner(context, message, refusal)
+    if context.sender(message.fields.get("SenderCompID")).style == "balances":
         message.dialect = structs.replace(message.dialect, balances=True)
-    request = Request(intake.number, record.time_ms, owner, message, refusal)
+    request = Request(context.number, record.time_ms, owner, message, refusal)
     _encoded(request)
     if request.refusal is None:
         try:
-            _plan(intake, request, record.incomplete)
+            _plan(context, request, record.incomplete)
         except RefusedError as refused:
             request.refusal = refused.refusal
     if request.refusal is None and request.subscription != UNSUBSCRIBE:
-        intake.journal.route(request.scope, encode(request))
+        context.journal.route(request.scope, encode(request))
     else:
-        intake.journal.add(owner.key(), encode(request))
+        context.journal.add(owner.key(), encode(request))
     return refusal is None
 
 
-def _plan(intake: Intake, request: Request, may_miss_input: bool) -> None:
+def _plan(context: SequencerContext, request: Request, may_miss_input: bool) -> None:
     fields = request.message.fields
     options = check_position_request(
-        request.message, request.as_balances, request.time_ms, intake.rules, intake.calendar
+        request.message, request.as_balances, request.time_ms, context.rules, context.calendar
     )
     request.subscription = options.subscription
-    request.warnings = [_MAY_MISS_INPUT] * may_miss_input + warnings(fields, intake.calendar)
-    request.ids_on_updates = intake.sender(request.sender).request_id_on_updates
+    request.warnings = [_MAY_MISS_INPUT] * may_miss_input + warnings(fields, context.calendar)
+    request.ids_on_updates = context.sender(request.sender).request_id_on_updates
     if request.owner.account is None:
-        request.accounts = intake.ownership.accounts_allowed(request.sender)
+        request.accounts = context.ownership.accounts_allowed(request.sender)
     if options.out_of_band and options.subscription != UNSUBSCRIBE:
-        request.file = file_order(intake, request.sender, request.message)
+        request.file = file_order(context, request.sender, request.message)
     request.via_assembler = request.file is not None or request.owner.account is None
     if options.subscription:
-        subscriptions.take(intake, request)
+        subscriptions.take(context, request)
 
 
-def file_order(intake: Intake, sender: str, message: Message) -> FileOrder:
+def file_order(context: SequencerContext, sender: str, message: Message) -> FileOrder:
     """726 only ever picks among the settings' destinations."""
-    destinations, asked = intake.settings.destinations, message.fields.get("ResponseDestination")
+    destinations, asked = context.settings.destinations, message.fields.get("ResponseDestination")
     name, own_format = (
-        choose(destinations, sender, asked, intake.sender(sender).destination),
+        choose(destinations, sender, asked, context.sender(sender).destination),
         FILE_FORMAT_OF[message.dialect.format],
     )
     if name is not None:

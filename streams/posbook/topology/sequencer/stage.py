@@ -7,24 +7,25 @@ from msgspec import Raw
 
 from posbook.book.numbers import EXACT
 from posbook.book.refusals import Reason, Refusal, RefusedError
-from posbook.book.state import NUMBER
-from posbook.engine.stage import Context, Record
+from posbook.book.rules import RULES_VERSION
+from posbook.engine.stage import Record, TaskContext
 from posbook.engine.transaction import Transaction
 from posbook.errors import OutageError, PosbookError
 from posbook.formats.unreadable import Unreadable
 from posbook.messages.message import Fields, Message
 from posbook.messages.required import check_readable, required
 from posbook.settings import Settings
-from posbook.topology.bundles import encode
-from posbook.topology.journal import CONFIGURATION_KEY, CONFIGURATIONS, Configure
-from posbook.topology.outbox import Outbox, trace_of
-from posbook.topology.resumable import Progress, ResumableStage
+from posbook.storage.codec import NUMBER
+from posbook.topology.records.bundles import encode
+from posbook.topology.records.journal import CONFIGURATION_KEY, CONFIGURATIONS, Configure
+from posbook.topology.records.resumable import Progress, ResumableStage
+from posbook.topology.replies.outbox import Outbox, trace_of
 from posbook.topology.sequencer import requests, subscriptions, trades
 from posbook.topology.sequencer.close import Closer
-from posbook.topology.sequencer.intake import Intake
-from posbook.topology.sequencer.memory import Habits, Terms
+from posbook.topology.sequencer.context import SequencerContext
+from posbook.topology.sequencer.memory import ReplyAddresses, Terms
 from posbook.topology.sequencer.reference import take_definition, take_prices
-from posbook.topology.topics import Gate
+from posbook.topology.topics.names import TopicSet
 
 # A record whose close is under way, and how many of its messages are done. The key ends with the record's place.
 _UNFINISHED = b"unfinished"
@@ -35,50 +36,53 @@ _REGISTRY_RETRY_SECONDS = 0.05
 class Sequencer(ResumableStage):
     """Its source is the gather topic, whose items `apply` takes. The inputs come beside that."""
 
-    def __init__(self, settings: Settings, outbox: Outbox, context: Context) -> None:
-        self._settings, self._outbox, self._topics, self._context = settings, outbox, outbox.topics, context
+    def __init__(self, settings: Settings, outbox: Outbox, task: TaskContext) -> None:
+        self._settings, self._outbox, self._topics, self._task = settings, outbox, outbox.topics, task
 
     def start(self, transaction: Transaction) -> None:
         if transaction.get(IMPORTING) is not None:
             raise PosbookError("this book's import has not finished; if it failed, delete the topics and import again")
-        self._intake = intake = Intake(self._settings, self._outbox, self._context.partitions, transaction)
-        self._terms, self._habits = Terms(intake), Habits(intake)
-        self._closer = Closer(intake, self._habits, self._terms)
+        self._context = context = SequencerContext(self._settings, self._outbox, self._task.partitions, transaction)
+        self._terms, self._addresses = Terms(context), ReplyAddresses(context)
+        self._closer = Closer(context, self._addresses, self._terms)
         self._unfinished = {key: NUMBER.decode(value) for key, value in transaction.scan(_UNFINISHED)}
-        wanted, stored = Configure(intake.partitions, intake.rules), CONFIGURATIONS.get(transaction, CONFIGURATION_KEY)
+        wanted, stored = (
+            Configure(context.partitions, context.rules, RULES_VERSION),
+            CONFIGURATIONS.get(transaction, CONFIGURATION_KEY),
+        )
         if stored is not None:
             wanted.check_may_follow(stored)
         self._configuration_due = None if wanted == stored else wanted
         if stored is not None:
-            intake.rules = stored.rules
+            context.rules = stored.rules
         self._rights_are_checked = False
 
     def chores(self, transaction: Transaction) -> None:
         """New rules wait for a close, whose rounds must all see the same."""
         if not self._rights_are_checked:
-            self._intake.begin(transaction)
-            subscriptions.end_those_no_longer_allowed(self._intake, self._habits)
-            self._intake.end()
+            self._context.begin(transaction)
+            subscriptions.end_those_no_longer_allowed(self._context, self._addresses)
+            self._context.end()
             self._rights_are_checked = True
         if self._configuration_due is not None and not self._closer.is_closing():
-            self._intake.begin(transaction)
+            self._context.begin(transaction)
             transaction.put(CONFIGURATION_KEY, CONFIGURATIONS.encode(self._configuration_due))
-            self._intake.journal.broadcast(encode(self._configuration_due))
-            self._intake.end()
-            self._intake.rules, self._configuration_due = self._configuration_due.rules, None
+            self._context.journal.broadcast(encode(self._configuration_due))
+            self._context.end()
+            self._context.rules, self._configuration_due = self._configuration_due.rules, None
 
     def apply(self, item: Raw, progress: Progress, transaction: Transaction) -> bool:
         return self._closer.hear(item, progress)
 
     def process(self, records: Sequence[Record], transaction: Transaction) -> int:
         self.chores(transaction)
-        self._intake.begin(transaction)
+        self._context.begin(transaction)
         if records[0].topic == self._topics.gather:
             finished = super().process(records, transaction)
         else:
             with localcontext(EXACT):
                 finished = self._take_inputs(records, transaction)
-        self._intake.end()
+        self._context.end()
         return finished
 
     def _take_inputs(self, records: Sequence[Record], transaction: Transaction) -> int:
@@ -90,7 +94,7 @@ class Sequencer(ResumableStage):
             try:
                 messages = read(record.value, record.header("content-type") if record.headers else None)
             except OutageError:
-                self._context.wake(_REGISTRY_RETRY_SECONDS)
+                self._task.wake(_REGISTRY_RETRY_SECONDS)
                 return finished
             first = self._resume(record, transaction) if self._unfinished else 0
             for index in range(first, len(messages)):
@@ -111,23 +115,23 @@ class Sequencer(ResumableStage):
         return self._unfinished.pop(_place(record))
 
     def _take(self, message: Message, record: Record) -> None:
-        intake, fields, kind = self._intake, message.fields, message.kind
-        intake.number += 1
+        context, fields, kind = self._context, message.fields, message.kind
+        context.number += 1
         if "TargetCompID" not in fields:
             fields["TargetCompID"] = self._settings.comp_id
         if record.headers:
             message.trace = trace_of(record)
-        gate = self._topics.gate_at[record.topic]
-        refusal = self._settle_who_speaks(fields, gate) if self._topics.private else None
-        if intake.pins_dialects:
-            message.dialect = intake.reply_dialect(fields.get("SenderCompID"), message.dialect)
-        topic = gate.input_of.get(kind)
+        topic_set = self._topics.of_input[record.topic]
+        refusal = self._settle_who_speaks(fields, topic_set) if self._topics.private else None
+        if context.pins_dialects:
+            message.dialect = context.reply_dialect(fields.get("SenderCompID"), message.dialect)
+        topic = topic_set.input_of.get(kind)
         if topic == record.topic and kind == "AL":
-            if requests.take_maintenance(intake, message, record, refusal, self._terms):
-                self._habits.note(message)
+            if requests.take_maintenance(context, message, record, refusal, self._terms):
+                self._addresses.note(message)
         elif topic == record.topic and kind == "AN":
-            if requests.take_position_request(intake, message, record, refusal):
-                self._habits.note(message)
+            if requests.take_position_request(context, message, record, refusal):
+                self._addresses.note(message)
         else:
             try:
                 if refusal is None:
@@ -135,35 +139,35 @@ class Sequencer(ResumableStage):
             except RefusedError as refused:
                 refusal = refused.refusal
             if refusal is not None:
-                self._outbox.reject(intake.table, message, record.time_ms, refusal)
+                self._outbox.reject(context.table, message, record.time_ms, refusal)
 
-    def _settle_who_speaks(self, fields: Fields, gate: Gate) -> Refusal | None:
+    def _settle_who_speaks(self, fields: Fields, topic_set: TopicSet) -> Refusal | None:
         """The topic decides. A false SenderCompID is taken out, so that the refusal reaches whoever wrote it."""
         claimed = fields.get("SenderCompID")
-        if gate.sender is not None:
-            fields["SenderCompID"] = gate.sender
-        if claimed is None or self._topics.gate_of(claimed) is gate:
+        if topic_set.sender is not None:
+            fields["SenderCompID"] = topic_set.sender
+        if claimed is None or self._topics.of_sender(claimed) is topic_set:
             return None
-        if gate.sender is None:
+        if topic_set.sender is None:
             del fields["SenderCompID"]
         return Refusal(Reason.UNAUTHORIZED, f"SenderCompID(49) {claimed} may not speak on this topic")
 
     def _take_from_operator(self, message: Message, record: Record, topic: str | None) -> None:
-        intake, kind = self._intake, message.kind
+        context, kind = self._context, message.kind
         if topic is None:
             raise RefusedError(Reason.UNSUPPORTED_MESSAGE, f"MsgType(35) {kind} is not supported")
         if topic != record.topic:
             raise RefusedError(
                 Reason.UNSUPPORTED_MESSAGE, f"MsgType(35) {kind} belongs on {topic}, not on {record.topic}"
             )
-        intake.ownership.check_operator(required(message.fields, "SenderCompID"))
+        context.ownership.check_operator(required(message.fields, "SenderCompID"))
         check_readable(message)
         if kind == "AE":
-            trades.take(intake, message, record.time_ms, self._terms)
+            trades.take(context, message, record.time_ms, self._terms)
         elif kind == "W":
-            take_prices(intake, message, record.time_ms, self._terms)
+            take_prices(context, message, record.time_ms, self._terms)
         elif kind == "d":
-            take_definition(intake, message)
+            take_definition(context, message)
         else:
             self._closer.begin(message, record)
 

@@ -5,17 +5,19 @@ from collections.abc import Iterator
 from msgspec import Struct, structs
 
 from posbook.book.dates import check_not_far_ahead
+from posbook.book.owner import Owner
 from posbook.book.refusals import Reason, RefusedError
-from posbook.book.state import TEXT, Codec, Owner, numbered
 from posbook.book.trades import Side
 from posbook.errors import BrokenInvariantError
 from posbook.messages.maintenance_requests import digest
 from posbook.messages.message import Message
 from posbook.messages.replies import for_rejecting
 from posbook.messages.trade_reports import CANCEL, NEW, TradeReport, read_trade_report
-from posbook.topology.bundles import encode
-from posbook.topology.journal import MAX_COMMAND_BYTES, Trade
-from posbook.topology.sequencer.intake import Intake
+from posbook.storage.codec import TEXT, Codec
+from posbook.storage.table import numbered
+from posbook.topology.records.bundles import encode
+from posbook.topology.records.journal import MAX_COMMAND_BYTES, BookTrade
+from posbook.topology.sequencer.context import SequencerContext
 from posbook.topology.sequencer.memory import Terms
 
 _HISTORY = b"t"  # the number of the trade's first report
@@ -40,32 +42,34 @@ _HISTORIES: Codec[_History] = Codec(_History)
 _NUMBERS: Codec[list[int]] = Codec(list[int])
 
 
-def _known(intake: Intake, key: bytes | None) -> list[_History]:
+def _known(context: SequencerContext, key: bytes | None) -> list[_History]:
     """The latest comes first."""
-    numbers = (key and _NUMBERS.get(intake.table, key)) or []
-    found = [_HISTORIES.get(intake.table, numbered(_HISTORY, number)) for number in reversed(numbers)]
+    numbers = (key and _NUMBERS.get(context.table, key)) or []
+    found = [_HISTORIES.get(context.table, numbered(_HISTORY, number)) for number in reversed(numbers)]
     if None in found:
         raise BrokenInvariantError(f"{key!r} names a trade that is gone")
     return list(filter(None, found))
 
 
-def take(intake: Intake, message: Message, time_ms: int, terms: Terms) -> None:
+def take(context: SequencerContext, message: Message, time_ms: int, terms: Terms) -> None:
     fields = message.fields
     content = digest(message) + fields.get("TransactTime", "").encode()  # of a trade, the time is content
-    report = read_trade_report(fields, intake.ownership, time_ms)
+    report = read_trade_report(fields, context.ownership, time_ms)
 
     def key(letter: bytes, identifier: str | None) -> bytes | None:
         return None if identifier is None else letter + f"{fields['SenderCompID']}\0{identifier}".encode()
 
     own_key, trade_key = key(_REPORT_ID, report.report_id), key(_TRADE_ID, report.trade_id)
-    same_id = _known(intake, own_key)
+    same_id = _known(context, own_key)
     if any(content in history.digests for history in same_id):
         return
-    _check_date(intake, report, time_ms)
+    _check_date(context, report, time_ms)
     named: list[_History] = []
     if report.action != NEW:
-        by_reference = _known(intake, key(_REPORT_ID, report.original_id))[:1]
-        named = by_reference or _named(_known(intake, trade_key), report) or ([] if report.original_id else same_id[:1])
+        by_reference = _known(context, key(_REPORT_ID, report.original_id))[:1]
+        named = (
+            by_reference or _named(_known(context, trade_key), report) or ([] if report.original_id else same_id[:1])
+        )
     history = named[0] if named else None
     if history is None and report.action == CANCEL:
         raise RefusedError(Reason.REFERENCE, "neither TradeReportRefID(572) nor TradeID(1003) names a known trade")
@@ -74,27 +78,27 @@ def take(intake: Intake, message: Message, time_ms: int, terms: Terms) -> None:
             Reason.CONFLICT,
             f"TradeReportID(571) {report.report_id} was used on {report.date} for a report with other content",
         )
-    history = history or _History(intake.number, report.date)
+    history = history or _History(context.number, report.date)
     about = (for_rejecting(message), time_ms)
-    commands = _commands(intake, history, report, *about)
+    commands = _commands(context, history, report, *about)
     for half in named[1:]:
         cancel = structs.replace(report, action=CANCEL)
-        intake.number += 1
-        for owner, command in _commands(intake, half, cancel, *about).items():
-            intake.journal.add(owner.key(), command)
-        _remember(intake, half, cancel, content, [])
+        context.number += 1
+        for owner, command in _commands(context, half, cancel, *about).items():
+            context.journal.add(owner.key(), command)
+        _remember(context, half, cancel, content, [])
     for fills in report.fills.values():
         for fill in fills:
             terms.learn(fill.instrument)
     for owner, command in commands.items():
-        intake.journal.add(owner.key(), command)
-    _remember(intake, history, report, content, [each for each in (own_key, trade_key) if each])
+        context.journal.add(owner.key(), command)
+    _remember(context, history, report, content, [each for each in (own_key, trade_key) if each])
 
 
-def _check_date(intake: Intake, report: TradeReport, time_ms: int) -> None:
+def _check_date(context: SequencerContext, report: TradeReport, time_ms: int) -> None:
     if report.date:
-        check_not_far_ahead(report.date, time_ms, intake.rules, "the trade's date (715, 75 or 60)")
-        if report.date < intake.calendar.kept_from and report.date <= (TEXT.get(intake.table, _FORGOTTEN) or ""):
+        check_not_far_ahead(report.date, time_ms, context.rules, "the trade's date (715, 75 or 60)")
+        if report.date < context.calendar.kept_from and report.date <= (TEXT.get(context.table, _FORGOTTEN) or ""):
             raise RefusedError(
                 Reason.DATE,
                 f"the trade's date (715, 75 or 60) {report.date} is too old to tell whether it is already booked",
@@ -115,16 +119,16 @@ def _named(found: list[_History], report: TradeReport) -> list[_History]:
 
 
 def _commands(
-    intake: Intake, history: _History, report: TradeReport, message: Message, time_ms: int
+    context: SequencerContext, history: _History, report: TradeReport, message: Message, time_ms: int
 ) -> dict[Owner, bytes]:
     fills = {} if report.action == CANCEL else report.fills
-    history.latest_date = max(history.latest_date, report.date, intake.calendar.first_open(intake.rules))
+    history.latest_date = max(history.latest_date, report.date, context.calendar.first_open(context.rules))
     commands: dict[Owner, bytes] = {}
     for owner in dict.fromkeys((*history.owners, *fills)):
         # A second cancel still goes to every account, in case one of them had to refuse the first.
         must_stand = report.action == CANCEL and not history.current and not commands
         side = Side(owner, history.number, fills.get(owner, []), history.latest_date, must_stand)
-        commands[owner] = encode(Trade(intake.number, time_ms, side, message))
+        commands[owner] = encode(BookTrade(context.number, time_ms, side, message))
         if len(commands[owner]) > MAX_COMMAND_BYTES:
             raise RefusedError(
                 Reason.LIMIT, f"one account's sides and legs (552, 555) take over {MAX_COMMAND_BYTES} bytes"
@@ -132,25 +136,27 @@ def _commands(
     return commands
 
 
-def _remember(intake: Intake, history: _History, report: TradeReport, content: bytes, keys: list[bytes]) -> None:
+def _remember(
+    context: SequencerContext, history: _History, report: TradeReport, content: bytes, keys: list[bytes]
+) -> None:
     history.current = [] if report.action == CANCEL else list(report.fills)
     history.owners = list(dict.fromkeys((*history.owners, *history.current)))
     history.digests.append(content)
     for key in keys:
         if key not in history.keys:
             history.keys.append(key)
-            intake.table.put(key, _NUMBERS.encode([*(_NUMBERS.get(intake.table, key) or ()), history.number]))
-    intake.table.put(numbered(_HISTORY, history.number), _HISTORIES.encode(history))
+            context.table.put(key, _NUMBERS.encode([*(_NUMBERS.get(context.table, key) or ()), history.number]))
+    context.table.put(numbered(_HISTORY, history.number), _HISTORIES.encode(history))
 
 
-def forget(intake: Intake, start: bytes) -> Iterator[bytes]:
+def forget(context: SequencerContext, start: bytes) -> Iterator[bytes]:
     """Remove the trades of days that are no longer kept. Yield each key as it is done."""
-    table, end = intake.table, numbered(_HISTORY, intake.calendar.removable_below())
+    table, end = context.table, numbered(_HISTORY, context.calendar.removable_below())
     for key, value in table.scan(_HISTORY, start):
         if key >= end:
             return
         history = _HISTORIES.decode(value)
-        if history.latest_date < intake.calendar.kept_from:
+        if history.latest_date < context.calendar.kept_from:
             table.delete(key)
             for id_key in history.keys:
                 if others := [number for number in _NUMBERS.get(table, id_key) or () if number != history.number]:

@@ -6,23 +6,23 @@ import time
 import pytest
 
 from posbook.errors import BrokenInvariantError
-from posbook.sinks import OtherContentError, courier
-from posbook.sinks.courier import Courier, Errand
+from posbook.sinks import OtherContentError, delivery_queue
+from posbook.sinks.delivery_queue import Delivery, DeliveryQueue
 from tests.support.broker import wait_until
 
 
 @pytest.fixture
 def start(monkeypatch):
-    monkeypatch.setattr(courier, "_FIRST_DELAY_SECONDS", 0.02)
-    monkeypatch.setattr(courier, "_LONGEST_DELAY_SECONDS", 0.2)
+    monkeypatch.setattr(delivery_queue, "_FIRST_DELAY_SECONDS", 0.02)
+    monkeypatch.setattr(delivery_queue, "_LONGEST_DELAY_SECONDS", 0.2)
     started = []
-    yield lambda deadline, wake=lambda: None: started.append(Courier(wake, deadline)) or started[-1]
+    yield lambda deadline, wake=lambda: None: started.append(DeliveryQueue(wake, deadline)) or started[-1]
     for each in started:
         each.closed.set()
 
 
-def errand(attempt, destination="one"):
-    return Errand(destination, attempt, lambda reason: f"failed: {reason}")
+def delivery(attempt, destination="one"):
+    return Delivery(destination, attempt, lambda reason: f"failed: {reason}")
 
 
 def raising(error, calls, seconds=0):
@@ -50,7 +50,7 @@ def test_destinations_in_trouble_delay_no_other_and_get_their_files_when_they_re
     def submit(label, server):
         sink = sink_of(server, timeout_seconds=120)
         for name in ("1.fix", "2.fix"):
-            running.submit(errand(lambda name=name: sink.publish("", name, _write) and (label, name), label))
+            running.submit(delivery(lambda name=name: sink.publish("", name, _write) and (label, name), label))
 
     for label, server in troubled.items():
         submit(label, server)
@@ -72,14 +72,14 @@ def _write(to):
 def test_the_delay_doubles_up_to_a_limit(start):
     running, delays = start(60), []
     running.closed.wait = lambda seconds: delays.append(seconds) or len(delays) == 6
-    running.submit(errand(raising(OSError("down"), [])))
+    running.submit(delivery(raising(OSError("down"), [])))
     wait_until(lambda: len(delays) == 6, "six attempts")
     assert delays == [0.02, 0.04, 0.08, 0.16, 0.2, 0.2]
 
 
 def test_the_deadline_ends_it_with_the_last_reason(start):
     running, calls, started = start(0.3), [], time.monotonic()
-    running.submit(errand(raising(OSError(28, "No space left on device"), calls)))
+    running.submit(delivery(raising(OSError(28, "No space left on device"), calls)))
     assert results(running, 1) == ["failed: No space left on device"]
     assert calls and time.monotonic() - started >= 0.3
 
@@ -87,34 +87,34 @@ def test_the_deadline_ends_it_with_the_last_reason(start):
 @pytest.mark.parametrize("error", [OtherContentError("taken"), BrokenInvariantError("taken")])
 def test_what_cannot_get_better_is_tried_once(error, start):
     running, calls = start(60), []
-    running.submit(errand(raising(error, calls)))
+    running.submit(delivery(raising(error, calls)))
     assert results(running, 1) == ["failed: taken"] and len(calls) == 1
 
 
 def test_overdue_files_behind_a_server_that_hangs_do_not_each_wait_for_it(start):
     running, calls = start(0.05), []
     for _ in range(20):
-        running.submit(errand(raising(TimeoutError(), calls, 0.5)))
+        running.submit(delivery(raising(TimeoutError(), calls, 0.5)))
     assert results(running, 20) == ["failed: TimeoutError"] * 20 and len(calls) == 1
-    running.submit(errand(lambda: "delivered"))
+    running.submit(delivery(lambda: "delivered"))
     assert results(running, 21)[-1] == "delivered"
 
 
 def test_an_overdue_file_behind_one_that_failed_for_its_own_reason_is_still_tried(start):
     running = start(0.05)
-    running.submit(errand(raising(OSError("too large"), [], 0.2)))
-    running.submit(errand(lambda: "delivered"))
+    running.submit(delivery(raising(OSError("too large"), [], 0.2)))
+    running.submit(delivery(lambda: "delivered"))
     assert results(running, 2) == ["failed: too large", "delivered"]
 
 
 def test_a_wake_that_fails_does_not_strand_the_queue(start, caplog):
     running = start(60, wake=raising(RuntimeError("no loop"), []))
-    running.submit(errand(lambda: 1))
-    running.submit(errand(lambda: 2))
+    running.submit(delivery(lambda: 1))
+    running.submit(delivery(lambda: 2))
     assert results(running, 2) == [1, 2] and "no loop" in caplog.text
 
 
-def test_a_closed_courier_neither_retries_nor_announces(start):
+def test_a_closed_delivery_queue_neither_retries_nor_announces(start):
     running, threads = start(60), []
 
     def attempt():
@@ -122,14 +122,14 @@ def test_a_closed_courier_neither_retries_nor_announces(start):
         threads.append(threading.current_thread())
         raise OSError("down")
 
-    running.submit(errand(attempt))
-    running.submit(errand(attempt))
+    running.submit(delivery(attempt))
+    running.submit(delivery(attempt))
     wait_until(lambda: threads and not threads[0].is_alive(), "the thread's end")
     assert len(threads) == 1 and not running.finished
 
 
-def test_without_a_deadline_each_errand_is_tried_once_on_the_callers_thread(start):
+def test_without_a_deadline_each_delivery_is_tried_once_on_the_callers_thread(start):
     running = start(None)
-    running.submit(errand(raising(TimeoutError("slow"), [])))
-    running.submit(errand(threading.current_thread))
+    running.submit(delivery(raising(TimeoutError("slow"), [])))
+    running.submit(delivery(threading.current_thread))
     assert list(running.finished) == ["failed: slow", threading.current_thread()]

@@ -5,8 +5,9 @@ from zlib import crc32
 
 from msgspec import Raw, msgpack
 
-from posbook.book.state import Codec, Owner
+from posbook.book.owner import Owner
 from posbook.engine.transaction import Transaction
+from posbook.storage.codec import Codec
 
 _RECORD_BYTES = 256 << 10
 
@@ -27,9 +28,10 @@ class Bundler:
         self.partitions, self.transaction, self._topic = partitions, transaction, topic
         self._items: defaultdict[int, list[Raw]] = defaultdict(list)
         self._sizes = [0] * partitions
+        self._sent_to: set[int] = set()
 
     def add(self, key: bytes, item: bytes) -> None:
-        self._add(partition_of(key, self.partitions), item)
+        self.add_to(partition_of(key, self.partitions), item)
 
     def route(self, owner: Owner | None, item: bytes) -> None:
         """A firm's accounts may be on any partition."""
@@ -40,9 +42,9 @@ class Bundler:
 
     def broadcast(self, item: bytes) -> None:
         for partition in range(self.partitions):
-            self._add(partition, item)
+            self.add_to(partition, item)
 
-    def _add(self, partition: int, item: bytes) -> None:
+    def add_to(self, partition: int, item: bytes) -> None:
         self._items[partition].append(Raw(item))
         self._sizes[partition] += len(item)
         self.transaction.reserve(len(item))
@@ -52,7 +54,12 @@ class Bundler:
     def _send(self, partition: int) -> None:
         self.transaction.reserve(-self._sizes[partition])
         self._sizes[partition] = 0
+        self._sent_to.add(partition)
         self.transaction.send(self._topic, RECORDS.encode(self._items.pop(partition)), partition=partition)
+
+    def partitions_written(self) -> list[int]:
+        """Return the partitions that have been given an item."""
+        return sorted(self._sent_to | self._items.keys())
 
     def flush(self) -> None:
         for partition in list(self._items):

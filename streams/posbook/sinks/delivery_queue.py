@@ -20,7 +20,7 @@ _LONGEST_DELAY_SECONDS = 30.0
 
 
 @dataclass(frozen=True)
-class Errand(Generic[T]):
+class Delivery(Generic[T]):
     """`attempt` may be called many times, so it must give the same bytes each time."""
 
     destination: str
@@ -28,26 +28,26 @@ class Errand(Generic[T]):
     give_up: Callable[[str], T]
 
 
-class Courier(Generic[T]):
-    """Results gather in `finished`. With no deadline, an errand is tried once, on the caller's thread."""
+class DeliveryQueue(Generic[T]):
+    """Results gather in `finished`. With no deadline, a delivery is tried once, on the caller's thread."""
 
     def __init__(self, wake: Callable[[], None], deadline_seconds: float | None) -> None:
         self.finished: deque[T] = deque()
         self.closed = threading.Event()
         self._wake, self._deadline_seconds = wake, deadline_seconds
-        self._queues: dict[str, deque[tuple[Errand[T], float]]] = {}
+        self._queues: dict[str, deque[tuple[Delivery[T], float]]] = {}
         self._timed_out: dict[str, tuple[float, str]] = {}
         self._lock = threading.Lock()
 
-    def submit(self, errand: Errand[T]) -> None:
+    def submit(self, delivery: Delivery[T]) -> None:
         if self._deadline_seconds is None:
-            self._run(errand, 0)
+            self._run(delivery, 0)
             return
         with self._lock:
-            queue = self._queues.setdefault(errand.destination, deque())
-            queue.append((errand, time.monotonic() + self._deadline_seconds))
+            queue = self._queues.setdefault(delivery.destination, deque())
+            queue.append((delivery, time.monotonic() + self._deadline_seconds))
             if len(queue) == 1:
-                threading.Thread(target=self._serve, args=(errand.destination,), name="courier", daemon=True).start()
+                threading.Thread(target=self._serve, args=(delivery.destination,), name="delivery", daemon=True).start()
 
     def _serve(self, destination: str) -> None:
         queue = self._queues[destination]
@@ -64,36 +64,36 @@ class Courier(Generic[T]):
                     self._timed_out.pop(destination, None)
                     return
 
-    def _run(self, errand: Errand[T], deadline: float) -> None:
+    def _run(self, delivery: Delivery[T], deadline: float) -> None:
         # Without this, each overdue file behind a server that hangs would wait out a timeout of its own.
-        when, cause = self._timed_out.get(errand.destination, (0, ""))
+        when, cause = self._timed_out.get(delivery.destination, (0, ""))
         if 0 < deadline <= when:
-            self._give_up(errand, cause)
+            self._give_up(delivery, cause)
             return
         delay_seconds = _FIRST_DELAY_SECONDS
         while True:
             try:
-                result = errand.attempt()
+                result = delivery.attempt()
                 break
             except Exception as error:
                 if self.closed.is_set():
                     return
                 cause = getattr(error, "strerror", None) or str(error) or type(error).__name__
                 if isinstance(error, TimeoutError):
-                    self._timed_out[errand.destination] = time.monotonic(), cause
+                    self._timed_out[delivery.destination] = time.monotonic(), cause
                 if isinstance(error, PermanentError | BrokenInvariantError) or time.monotonic() >= deadline:
-                    self._give_up(errand, cause)
+                    self._give_up(delivery, cause)
                     return
-                log.warning("cannot write a report file for %s, and will try again: %s", errand.destination, cause)
+                log.warning("cannot write a report file for %s, and will try again: %s", delivery.destination, cause)
             if self.closed.wait(min(delay_seconds, max(deadline - time.monotonic(), 0))):
                 return
             delay_seconds = min(2 * delay_seconds, _LONGEST_DELAY_SECONDS)
-        self._timed_out.pop(errand.destination, None)
+        self._timed_out.pop(delivery.destination, None)
         self._finish(result)
 
-    def _give_up(self, errand: Errand[T], cause: str) -> None:
-        log.error("giving up a report file for %s: %s", errand.destination, cause)
-        self._finish(errand.give_up(cause))
+    def _give_up(self, delivery: Delivery[T], cause: str) -> None:
+        log.error("giving up a report file for %s: %s", delivery.destination, cause)
+        self._finish(delivery.give_up(cause))
 
     def _finish(self, result: T) -> None:
         self.finished.append(result)

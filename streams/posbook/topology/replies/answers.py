@@ -5,8 +5,8 @@ from posbook.engine.transaction import Transaction
 from posbook.messages import replies, reports
 from posbook.messages.message import Fields
 from posbook.messages.position_requests import UNSUBSCRIBE
-from posbook.topology.journal import Request
-from posbook.topology.outbox import Outbox
+from posbook.topology.records.journal import Request
+from posbook.topology.replies.outbox import Outbox
 
 
 class Answer:

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from posbook.formats.tagvalue.framing import TRAILERS, checksum
-from posbook.formats.tagvalue.shapes import Entry, shape_of
+from posbook.formats.tagvalue.shapes import EntryShape, shape_of
 from posbook.messages.message import Fields, Message
 from posbook.messages.values import MAX_VALUE_CHARACTERS
 
@@ -26,7 +26,7 @@ class _Regular(NamedTuple):
     model: Message
 
 
-class Regulars:
+class PatternReader:
     def __init__(self) -> None:
         self._known: tuple[_Regular, ...] = ()
         self._seen: Counter[tuple[str, ...]] = Counter()
@@ -79,7 +79,7 @@ def _regular(begin_string: str, tags: tuple[str, ...], values: list[str], model:
     pattern = re.compile(f"8={re.escape(begin_string)}\x019=([0-9]{{1,9}})\x01{body}10=[0-9]{{3}}\x01")
     readers: dict[str, Any] = {f"read{place}": reader for place, reader in shape.readers}
 
-    def source(entry: Entry) -> str:
+    def source(entry: EntryShape) -> str:
         """Only names from the table of fields, and numbers, go into it."""
         items = [
             f"{name!r}: {f'read{place}' * (f'read{place}' in readers)}(values[{place + 1}])"

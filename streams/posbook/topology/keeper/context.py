@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 from posbook.book.book import Book
 from posbook.engine.transaction import Transaction
-from posbook.topology.bundles import Bundler, encode
-from posbook.topology.journal import Request
-from posbook.topology.outbox import Outbox, reply_key
+from posbook.topology.records.bundles import Bundler, encode
+from posbook.topology.records.journal import Request
+from posbook.topology.replies.outbox import Outbox, reply_key
 
 
-class Desk(NamedTuple):
+class KeeperContext(NamedTuple):
     book: Book
     transaction: Transaction
     outbox: Outbox

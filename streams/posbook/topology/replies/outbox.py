@@ -15,9 +15,9 @@ from posbook.formats.unreadable import Unreadable
 from posbook.messages import replies
 from posbook.messages.message import Fields, Message
 from posbook.metrics import CLOSE, DEAD_LETTER, DELIVERY
-from posbook.topology.notices import Notice
-from posbook.topology.summaries import Summary
-from posbook.topology.topics import Topics
+from posbook.topology.replies.notices import Notice
+from posbook.topology.replies.summaries import Summary
+from posbook.topology.topics.names import Topics
 
 _START_BYTES = 4096
 _MOST_KEY_BYTES = 1024
@@ -59,7 +59,7 @@ class Outbox:
 
     def __init__(self, topics: Topics, codec: RecordCodec) -> None:
         self.topics, self.codec = topics, codec
-        self._gate_of, self._shared = topics.private.get, topics.shared
+        self._of_sender, self._shared = topics.private.get, topics.shared
 
     def reply(
         self,
@@ -72,7 +72,7 @@ class Outbox:
         remaining: int = 0,
     ) -> None:
         target, dialect = fields["TargetCompID"], cause.dialect
-        topic = self._gate_of(target, self._shared).output_of[kind]
+        topic = self._of_sender(target, self._shared).output_of[kind]
         value = self.codec.write_reply(kind, fields, dialect, topic)
         headers = _headers(kind, target, request_id, CONTENT_TYPES[dialect.format], cause)
         if remaining:
@@ -88,8 +88,8 @@ class Outbox:
     def announce(self, transaction: Transaction, content: Notice | Summary, cause: Message) -> None:
         """What FIX has no message for is sent as JSON."""
         target, request_id = cause.fields["SenderCompID"], replies.request_id(cause.fields)
-        gate = self.topics.gate_of(target)
-        kind, topic = (DELIVERY, gate.delivery) if isinstance(content, Notice) else (CLOSE, gate.closes)
+        topic_set = self.topics.of_sender(target)
+        kind, topic = (DELIVERY, topic_set.delivery) if isinstance(content, Notice) else (CLOSE, topic_set.closes)
         headers = _headers(kind, target, request_id, b"application/json", cause)
         transaction.send(topic, json.encode(content), reply_key(target, request_id), headers=headers)
         if isinstance(content, Notice) or content.is_last():
@@ -111,6 +111,6 @@ class Outbox:
             value = value[:_START_BYTES]
         key = record.key and record.key[:_MOST_KEY_BYTES]
         transaction.send(
-            self.topics.gate_at[record.topic].dead_letters, value, key, headers=[*headers, *trace_of(record)]
+            self.topics.of_input[record.topic].dead_letters, value, key, headers=[*headers, *trace_of(record)]
         )
         transaction.counts[DEAD_LETTER] += 1

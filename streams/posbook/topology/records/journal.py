@@ -5,17 +5,19 @@ from enum import StrEnum
 
 from msgspec import Struct, msgpack
 
-from posbook.book import state
+from posbook.book import keys
 from posbook.book.assignment import Method
 from posbook.book.dates import Close
 from posbook.book.instrument import Instrument
 from posbook.book.options import Contract
+from posbook.book.owner import Owner
 from posbook.book.refusals import Refusal
 from posbook.book.rules import Rules
-from posbook.book.state import Codec, Owner
 from posbook.book.trades import Side
 from posbook.errors import PosbookError
 from posbook.messages.message import Message
+from posbook.storage.codec import Codec
+from posbook.storage.table import numbered
 
 # An AP echoes two commands, its request and its position's. No format spells a field in eight times the
 # bytes that the journal does, so a reply fits into the 8 MiB that our topics take.
@@ -23,10 +25,11 @@ MAX_COMMAND_BYTES = 512 << 10
 
 
 class Configure(Struct, array_like=True, tag=0):
-    """Broadcast when a book is made, and when a setting that changes a rule has changed."""
+    """Broadcast when a book is made, and when the rules' version or a setting that changes a rule has changed."""
 
     partitions: int
     rules: Rules
+    rules_version: int = 1
 
     def check_may_follow(self, stored: "Configure") -> None:
         if self.partitions != stored.partitions:
@@ -105,7 +108,7 @@ class Unsubscribe(Struct, array_like=True, tag=3):
     subscription: int
 
 
-class Trade(Struct, array_like=True, tag=4):
+class BookTrade(Struct, array_like=True, tag=4):
     """`message` holds only what a 35=j would need."""
 
     number: int
@@ -161,13 +164,24 @@ class Assign(Struct, array_like=True, tag=9):
     recipients: list[Message]
 
 
+class Checkpoint(Struct, array_like=True, tag=11):
+    """Ends what the sequencer wrote to one partition in one step. `serial` counts that partition's checkpoints from 1.
+
+    It covers the sequence numbers after `after_number`, up to `last_number`. Some of them may have led to no command.
+    """
+
+    serial: int
+    after_number: int
+    last_number: int
+
+
 SUBSCRIPTION = b"s"  # in a keeper's table, with the request's number
 
 
 def _owner_of_key(key: bytes) -> Owner | None:
-    if key.startswith((state.RECEIPT, state.TRADE)):
-        return Owner.of(key[len(state.numbered(state.RECEIPT, 0)) :])
-    is_of_account = key.startswith((state.POSITION, state.EARLIER_DAY, state.ACCOUNT, state.REQUEST_ID, state.FILL))
+    if key.startswith((keys.RECEIPT, keys.TRADE)):
+        return Owner.of(key[len(numbered(keys.RECEIPT, 0)) :])
+    is_of_account = key.startswith((keys.POSITION, keys.EARLIER_DAY, keys.ACCOUNT, keys.REQUEST_ID, keys.FILL))
     return Owner.of(key[1:]) if is_of_account else None
 
 
@@ -183,10 +197,23 @@ class Restore(Struct, array_like=True, tag=10):
 
 
 Command = (
-    Restore | Configure | Maintain | Request | Unsubscribe | Trade | Define | Price | CloseStep | WantShorts | Assign
+    Restore
+    | Configure
+    | Maintain
+    | Request
+    | Unsubscribe
+    | BookTrade
+    | Define
+    | Price
+    | CloseStep
+    | WantShorts
+    | Assign
+    | Checkpoint
 )
 
 CONFIGURATION_KEY = b"configuration"
 CONFIGURATIONS: Codec[Configure] = Codec(Configure)
+CHECKPOINT_KEY = b"checkpoint"  # a keeper's table has the last one that it applied
+CHECKPOINTS: Codec[Checkpoint] = Codec(Checkpoint)
 REQUESTS: Codec[Request] = Codec(Request)
 decode_command = msgpack.Decoder(Command).decode

@@ -6,10 +6,10 @@ from decimal import localcontext
 from msgspec import Raw, Struct
 
 from posbook.book.numbers import EXACT
-from posbook.book.state import Codec
 from posbook.engine.stage import Record, Stage
 from posbook.engine.transaction import Transaction
-from posbook.topology.bundles import RECORDS
+from posbook.storage.codec import Codec
+from posbook.topology.records.bundles import RECORDS
 
 CURSOR = b"cursor"
 

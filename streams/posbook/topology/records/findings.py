@@ -5,7 +5,7 @@ from decimal import Decimal
 from msgspec import Struct, msgpack
 
 from posbook.book.options import Contract
-from posbook.book.state import Owner
+from posbook.book.owner import Owner
 
 
 class Exercised(Struct, array_like=True, tag=0):

@@ -1,24 +1,40 @@
 """What the parts of the sequencer share: its numbers, the calendar, and the way into the journal."""
 
+from msgspec import Struct
+
 from posbook.book.dates import CALENDARS, Calendar
-from posbook.book.state import CALENDAR, NUMBER
+from posbook.book.keys import CALENDAR
 from posbook.engine.transaction import Transaction
 from posbook.messages.message import Dialect, Format, Version
 from posbook.messages.ownership import Ownership
 from posbook.settings import Sender, Settings
-from posbook.topology.bundles import Bundler
-from posbook.topology.outbox import Outbox
+from posbook.storage.codec import NUMBER, Codec
+from posbook.topology.records.bundles import Bundler, encode
+from posbook.topology.records.journal import Checkpoint
+from posbook.topology.replies.outbox import Outbox
 
 LAST_NUMBER = b"number"
+CHECKPOINTED = b"checkpointed"
 _NOT_LISTED = Sender()
 
 
-class Intake:
+class Checkpointed(Struct, array_like=True):
+    """The last checkpoint's serial on each journal partition, and the last sequence number that any has covered."""
+
+    serials: list[int]
+    number: int
+
+
+CHECKPOINTEDS: Codec[Checkpointed] = Codec(Checkpointed)
+
+
+class SequencerContext:
     def __init__(self, settings: Settings, outbox: Outbox, partitions: int, transaction: Transaction) -> None:
         self.settings, self.rules, self.outbox, self.partitions = settings, settings.rules(), outbox, partitions
         self.ownership = Ownership(self.rules.identity, settings.senders)
         self.calendar = CALENDARS.get(transaction, CALENDAR) or Calendar()
         self.number = NUMBER.get(transaction, LAST_NUMBER) or 0
+        self._checkpointed = CHECKPOINTEDS.get(transaction, CHECKPOINTED) or Checkpointed([0] * partitions, self.number)
         pinning: list[Settings | Sender] = [settings, *settings.senders.values()]
         self.pins_dialects = any(each.reply_format or each.reply_version for each in pinning)
         self.begin(transaction)
@@ -28,6 +44,14 @@ class Intake:
         self.journal = Bundler(self.outbox.topics.journal, self.partitions, transaction)
 
     def end(self) -> None:
+        """Write the commands since `begin` to the journal, with a checkpoint behind them on each partition."""
+        if written := self.journal.partitions_written():
+            done = self._checkpointed
+            for partition in written:
+                done.serials[partition] += 1
+                self.journal.add_to(partition, encode(Checkpoint(done.serials[partition], done.number, self.number)))
+            done.number = self.number
+            self.table.put(CHECKPOINTED, CHECKPOINTEDS.encode(done))
         self.journal.flush()
         if self.number != self._saved_number:
             self.table.put(LAST_NUMBER, NUMBER.encode(self.number))

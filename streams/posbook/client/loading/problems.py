@@ -3,14 +3,14 @@
 from collections import Counter
 from collections.abc import Callable
 
-from posbook.client.loading.items import Place
+from posbook.client.loading.items import FileLine
 
 
 def counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
-class Findings:
+class Problems:
     """All are counted, and the first `most_shown` of each sort are told; 0 tells all."""
 
     def __init__(self, tell: Callable[[str], None], most_shown: int = 0) -> None:
@@ -22,13 +22,13 @@ class Findings:
     def faults(self) -> int:
         return self._counts["faults"]
 
-    def fault(self, place: Place, text: str) -> None:
+    def fault(self, place: FileLine, text: str) -> None:
         self._add("faults", f"{place}: {text}")
 
-    def warn(self, place: Place, text: str) -> None:
+    def warn(self, place: FileLine, text: str) -> None:
         self._add("warnings", f"{place}: warning: {text}")
 
-    def is_first(self, place: Place, subject: str) -> bool:
+    def is_first(self, place: FileLine, subject: str) -> bool:
         """For what holds for a whole file, and would otherwise be told for each row."""
         is_new = (place.file, subject) not in self._told_once
         self._told_once.add((place.file, subject))

@@ -2,10 +2,10 @@
 
 from msgspec import Raw, Struct, msgpack
 
-from posbook.topology.journal import Request
+from posbook.topology.records.journal import Request
 
 
-class Row(Struct, array_like=True, tag=0):
+class SpooledReport(Struct, array_like=True, tag=0):
     """A report's type and body. `key` is its place in the snapshot, which does not depend on the number of keepers."""
 
     number: int
@@ -48,4 +48,4 @@ class Decision(Struct, array_like=True, tag=4):
     send_again: bool
 
 
-decode_part = msgpack.Decoder(Row | Count | Update | Ended | Decision).decode
+decode_part = msgpack.Decoder(SpooledReport | Count | Update | Ended | Decision).decode

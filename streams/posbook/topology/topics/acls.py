@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from posbook.errors import PosbookError
 from posbook.settings import Settings
-from posbook.topology.topics import Topics
+from posbook.topology.topics.names import Topics
 
 
 class Right(NamedTuple):
@@ -44,14 +44,16 @@ def rights(settings: Settings, topics: Topics, worker: str) -> list[Right]:
         Right(worker, "transactional-id", f"{prefix}.", ("Write",)),
     ]
     for name, sender in settings.senders.items():
-        gate = topics.gate_of(name)
+        topic_set = topics.of_sender(name)
         if sender.operator:
-            found.append(Right(name, "topic", f"{gate.stem}.in.", ("Write",)))
-            found.append(Right(name, "topic", gate.closes, ("Read",), is_exact=True))
+            found.append(Right(name, "topic", f"{topic_set.stem}.in.", ("Write",)))
+            found.append(Right(name, "topic", topic_set.closes, ("Read",), is_exact=True))
         else:
-            found += [Right(name, "topic", gate.input_of[kind], ("Write",), is_exact=True) for kind in ("AL", "AN")]
-        found.append(Right(name, "topic", f"{gate.stem}.out.", ("Read",)))
-        found.append(Right(name, "group", f"{gate.stem}.in.", ("Read",)))
+            found += [
+                Right(name, "topic", topic_set.input_of[kind], ("Write",), is_exact=True) for kind in ("AL", "AN")
+            ]
+        found.append(Right(name, "topic", f"{topic_set.stem}.out.", ("Read",)))
+        found.append(Right(name, "group", f"{topic_set.stem}.in.", ("Read",)))
     return found
 
 

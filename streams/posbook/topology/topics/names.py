@@ -11,7 +11,7 @@ INPUTS = {"d": "ref", "W": "ref", "h": "ref", "AE": "ae", "AL": "al", "AN": "an"
 OUTPUTS = {"AO": "ao", "AP": "ap", "AM": "am", "AW": "aw", "AE": "ae", "j": "reject"}
 
 
-class Gate:
+class TopicSet:
     """The topics through which firms reach the book: the shared ones, or one sender's own."""
 
     def __init__(self, prefix: str, sender: str | None = None) -> None:
@@ -40,11 +40,11 @@ class Gate:
 
 class Topics:
     def __init__(self, prefix: str, private_senders: Iterable[str] = ()) -> None:
-        self.shared = Gate(prefix)
-        self.private = {sender: Gate(prefix, sender) for sender in private_senders}
-        self.gates = [*self.private.values(), self.shared]
-        self.gate_at = {name: gate for gate in self.gates for name in gate.inputs}
-        self.inputs = list(self.gate_at)
+        self.shared = TopicSet(prefix)
+        self.private = {sender: TopicSet(prefix, sender) for sender in private_senders}
+        self.topic_sets = [*self.private.values(), self.shared]
+        self.of_input = {name: topic_set for topic_set in self.topic_sets for name in topic_set.inputs}
+        self.inputs = list(self.of_input)
         self.journal = f"{prefix}.journal"
         self.gather = f"{prefix}.gather"
         self.reports = f"{prefix}.reports"
@@ -64,7 +64,7 @@ class Topics:
         )
         return cls(prefix, sorted(sender for sender in senders if "." not in sender))
 
-    def gate_of(self, sender: str | None) -> Gate:
+    def of_sender(self, sender: str | None) -> TopicSet:
         return self.private.get(sender or "", self.shared)
 
     def changelogs(self) -> list[str]:
@@ -86,5 +86,5 @@ class Topics:
             TopicSpec(self.assembler_changelog, partitions, compacted),
             TopicSpec(self.gather, 1, {"cleanup.policy": "delete"}),
             TopicSpec(self.sequencer_changelog, 1, compacted),
-            *(spec for gate in self.gates for spec in gate.specs(partitions)),
+            *(spec for topic_set in self.topic_sets for spec in topic_set.specs(partitions)),
         ]

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from posbook.book.state import Codec
+from posbook.storage.codec import Codec
 
 KEY = b"\0topics"
 _IDS: Codec[dict[str, str]] = Codec(dict[str, str])

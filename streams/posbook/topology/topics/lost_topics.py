@@ -1,13 +1,13 @@
 """Telling a new book from one that has lost its journal or a changelog. Only Kafka is asked, as a disk may be new."""
 
-from posbook.engine import lineage
+from posbook.engine import topic_identity
 from posbook.engine.clients import end_offsets
 from posbook.engine.cluster import Cluster
 from posbook.engine.reading import open_transaction_among, read_committed, table_at
-from posbook.engine.transaction import Readable
 from posbook.errors import PosbookError
-from posbook.topology.journal import CONFIGURATION_KEY
-from posbook.topology.topics import Topics
+from posbook.storage.table import Readable
+from posbook.topology.records.journal import CONFIGURATION_KEY
+from posbook.topology.topics.names import Topics
 
 
 def lasting_ids(cluster: Cluster, topics: Topics) -> dict[str, str]:
@@ -20,11 +20,11 @@ def loss_in(cluster: Cluster, topics: Topics) -> str | None:
         return None
     counts = cluster.partition_counts()  # afterwards, since another worker may be making the book just now
     if gone := next((name for name in topics.lasting() if name not in counts), None):
-        return lineage.loss(gone, "is gone")
+        return topic_identity.loss(gone, "is gone")
     if all(end_offsets(cluster.watermarks, cluster.places(topics.lasting())).values()):
         return None
     name = _made_again(cluster, topics)
-    return name and lineage.loss(name)
+    return name and topic_identity.loss(name)
 
 
 def refuse_a_loss(cluster: Cluster, topics: Topics) -> None:
@@ -34,15 +34,15 @@ def refuse_a_loss(cluster: Cluster, topics: Topics) -> None:
 
 def check_table(cluster: Cluster, topics: Topics, table: Readable) -> None:
     """As a worker would, before it trusted the table."""
-    if (stored := table.get(lineage.KEY)) is None:
+    if (stored := table.get(topic_identity.KEY)) is None:
         check_may_start_empty(cluster, topics)
-    elif name := lineage.made_again(stored, lasting_ids(cluster, topics)):
-        raise PosbookError(lineage.loss(name))
+    elif name := topic_identity.made_again(stored, lasting_ids(cluster, topics)):
+        raise PosbookError(topic_identity.loss(name))
 
 
 def check_may_start_empty(cluster: Cluster, topics: Topics) -> None:
     if name := _made_again(cluster, topics):
-        raise PosbookError(lineage.loss(name))
+        raise PosbookError(topic_identity.loss(name))
 
 
 def _made_again(cluster: Cluster, topics: Topics) -> str | None:
@@ -53,7 +53,7 @@ def _made_again(cluster: Cluster, topics: Topics) -> str | None:
     records = read_committed(cluster, cluster.places([topics.journal, topics.keeper_changelog]))
     has_worked = any(not (record.key or b"").startswith(b"\0") for record in records)
     may_be_committing = open_transaction_among(cluster, [changelog])
-    table = table_at(cluster, changelog, (lineage.KEY, CONFIGURATION_KEY).__contains__)
+    table = table_at(cluster, changelog, (topic_identity.KEY, CONFIGURATION_KEY).__contains__)
     if not table:
         return topics.sequencer_changelog if has_worked and not may_be_committing else None
-    return lineage.made_again(table.get(lineage.KEY), lasting_ids(cluster, topics))
+    return topic_identity.made_again(table.get(topic_identity.KEY), lasting_ids(cluster, topics))

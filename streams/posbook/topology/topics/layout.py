@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 from posbook.engine.clients import MAX_MESSAGE_BYTES
 from posbook.engine.cluster import Cluster
-from posbook.topology.access import ways_round
-from posbook.topology.losses import loss_in, refuse_a_loss
-from posbook.topology.topics import DEFAULT_PARTITIONS, Topics
+from posbook.topology.topics.acls import ways_round
+from posbook.topology.topics.lost_topics import loss_in, refuse_a_loss
+from posbook.topology.topics.names import DEFAULT_PARTITIONS, Topics
 
 
-class Finding(NamedTuple):
+class TopicProblem(NamedTuple):
     """A worker refuses to start on a fault, and only warns of the rest."""
 
     text: str
@@ -32,18 +32,20 @@ def create_missing(cluster: Cluster, topics: Topics) -> list[str]:
     return names
 
 
-def check(cluster: Cluster, topics: Topics) -> list[Finding]:
+def check(cluster: Cluster, topics: Topics) -> list[TopicProblem]:
     if loss := loss_in(cluster, topics):
-        return [Finding(loss)]
+        return [TopicProblem(loss)]
     counts, names = cluster.partition_counts(), [spec.name for spec in topics.specs(1)]
     if missing := [name for name in names if name not in counts]:
-        return [Finding(f"these topics are missing, and `posbook topics --create` makes them: {', '.join(missing)}")]
+        return [
+            TopicProblem(f"these topics are missing, and `posbook topics --create` makes them: {', '.join(missing)}")
+        ]
     if cluster.embedded:
         return []
     partitions = counts[topics.journal]
     expected = dict.fromkeys(topics.copartitioned(), partitions) | {topics.gather: 1, topics.sequencer_changelog: 1}
-    findings = [
-        Finding(
+    problems = [
+        TopicProblem(
             f"{name} has {counts[name]} partitions and must have {count} ({topics.journal} has {partitions});"
             " to change a book's partitions, export it and import it"
         )
@@ -53,24 +55,28 @@ def check(cluster: Cluster, topics: Topics) -> list[Finding]:
     for name, config in cluster.configs(names).items():
         policy, size = "compact" if name in topics.changelogs() else "delete", int(config["max.message.bytes"])
         if config["cleanup.policy"] != policy:
-            findings.append(Finding(f"{name} has cleanup.policy={config['cleanup.policy']} and must have {policy}"))
+            problems.append(
+                TopicProblem(f"{name} has cleanup.policy={config['cleanup.policy']} and must have {policy}")
+            )
         if name not in topics.inputs and size < MAX_MESSAGE_BYTES:
-            findings.append(Finding(f"{name} has max.message.bytes={size} and needs {MAX_MESSAGE_BYTES}"))
+            problems.append(TopicProblem(f"{name} has max.message.bytes={size} and needs {MAX_MESSAGE_BYTES}"))
         if name in topics.inputs and config["message.timestamp.type"] != "LogAppendTime":
-            findings.append(
-                Finding(f"{name} has CreateTime, so its producers' clocks decide the order of input", False)
+            problems.append(
+                TopicProblem(f"{name} has CreateTime, so its producers' clocks decide the order of input", False)
             )
         if name == topics.journal and (config["retention.ms"], config["retention.bytes"]) != ("-1", "-1"):
-            findings.append(Finding(f"{name} is not kept for ever, so `verify` and `explain` will stop working", False))
-    return findings + [
-        Finding(text, False) for text in (*_unread(cluster, topics, counts), *ways_round(cluster.settings))
+            problems.append(
+                TopicProblem(f"{name} is not kept for ever, so `verify` and `explain` will stop working", False)
+            )
+    return problems + [
+        TopicProblem(text, False) for text in (*_unread(cluster, topics, counts), *ways_round(cluster.settings))
     ]
 
 
 def _unread(cluster: Cluster, topics: Topics, names: Iterable[str]) -> list[str]:
     """A client uses a sender's own topics wherever they exist, and would wait there for ever."""
     return [
-        f"{gate.stem}.in.* exist, but these settings give {sender} no private topics, so nothing reads them"
-        for sender, gate in Topics.among(cluster.settings.prefix, names).private.items()
+        f"{topic_set.stem}.in.* exist, but these settings give {sender} no private topics, so nothing reads them"
+        for sender, topic_set in Topics.among(cluster.settings.prefix, names).private.items()
         if sender not in topics.private
     ]

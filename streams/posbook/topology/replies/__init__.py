@@ -1,0 +1,1 @@
+"""What the stages send to firms and operators."""

@@ -1,0 +1,1 @@
+"""Kafka's topics: their names, their settings, and who may use them."""
