@@ -2,7 +2,7 @@
 
 
 class PosbookError(Exception):
-    """Something that the user can put right. The text is one line, and is shown without a traceback."""
+    """Something has gone wrong that the user can put right. The text is one line, and is shown without a traceback."""
 
 
 class OutageError(PosbookError):

@@ -11,6 +11,8 @@ CLOSE = "close"
 
 
 class Metrics:
+    """This holds every Prometheus metric, in a registry of its own."""
+
     def __init__(self) -> None:
         disable_created_metrics()  # type: ignore[no-untyped-call]  # they would double each counter's series
         self.registry = registry = CollectorRegistry()
@@ -44,6 +46,7 @@ class Metrics:
             self.replies.labels(kind, "refused")
 
     def count(self, counts: dict[tuple[str, str], int]) -> None:
+        """Add a committed transaction's counts of replies, dead letters, deliveries and closes."""
         for (kind, outcome), count in counts.items():
             if (kind, outcome) == DEAD_LETTER:
                 self.dead_letters.inc(count)
@@ -55,4 +58,5 @@ class Metrics:
 
 @cache
 def metrics() -> Metrics:
+    """Return the process's metrics, making them on first use."""
     return Metrics()

@@ -24,13 +24,13 @@ _ROW_ORDER = ("SOD", *POSITION_TYPES.values(), *DISPOSITIONS)
 
 
 def console() -> Console:
-    """In a pipe there is no colour, and no line is folded."""
+    """Return a console for standard output. In a pipe there is no colour, and no line is folded."""
     return Console(width=None if sys.stdout.isatty() else 10_000, highlight=False)
 
 
 @contextmanager
 def waiting(what: str) -> Iterator[Callable[[str], object]]:
-    """A spinner on standard error, if that is a terminal. What is yielded changes its text."""
+    """Show a spinner on standard error, if that is a terminal. Yield a function that changes its text."""
     errors = Console(stderr=True)
     if not errors.is_terminal:
         yield len
@@ -40,13 +40,17 @@ def waiting(what: str) -> Iterator[Callable[[str], object]]:
 
 
 def as_line(value: bytes, codec: RecordCodec) -> bytes:
-    """A bar stands for SOH. Avro is shown as the FIX message that it holds."""
+    """Return a record's value as a line to print.
+
+    A bar stands for SOH. Avro is shown as the FIX message that it holds.
+    """
     if format_of(value) is Format.AVRO and isinstance(message := codec.read(value)[0], Message):
         value = writer.write(structs.replace(message, dialect=structs.replace(message.dialect, format=Format.FIX)))
     return value.replace(b"\x01", b"|")
 
 
 def print_line(value: bytes, codec: RecordCodec) -> None:
+    """Print a record's value on a line of standard output."""
     sys.stdout.buffer.write(as_line(value, codec) + b"\n")
 
 
@@ -65,12 +69,12 @@ def _exact(value: object) -> object:
 
 
 def print_json(value: object) -> None:
-    """One line. Numbers are text, so that no reader makes floats of them."""
+    """Print a value as one line of JSON. Decimals are text, so that no reader makes floats of them."""
     print(json.encode(_exact(value)).decode(), flush=True)
 
 
 def table(words: Sequence[str], numbers: Sequence[str], rows: Iterable[Sequence[str]]) -> Table:
-    """Columns of words, and then columns of numbers. One that is empty in every row is left out."""
+    """Return a table with columns of words, and then columns of numbers. One that is empty in every row is left out."""
     cells = list(rows)
     used = [index for index in range(len(words) + len(numbers)) if any(row[index] for row in cells)]
     shown = Table(box=box.SIMPLE_HEAD)
@@ -87,7 +91,7 @@ def _number(number: Decimal | None) -> str:
 
 
 def positions_table(positions: Sequence[Position]) -> Table:
-    """Quantities are long/short."""
+    """Return a table with a row for each position. Quantities are long/short."""
     types = [name for name in dict.fromkeys(_ROW_ORDER) if any(name in each.rows for each in positions)]
     amounts = list(dict.fromkeys(name for each in positions for name in each.amounts))
     rows = (
@@ -108,11 +112,13 @@ def positions_table(positions: Sequence[Position]) -> Table:
 
 
 def trades_table(trades: Sequence[Trade]) -> Table:
+    """Return a table with a row for each trade."""
     rows = ((t.account, t.instrument.label(), t.report_id, plain(t.quantity), plain(t.price)) for t in trades)
     return table(("Account", "Instrument", "Trade"), ("Quantity", "Price"), rows)
 
 
 def change_line(change: Position | Trade) -> str:
+    """Return one line that describes a subscription's update."""
     start = f"{change.account}  {change.instrument.label()}"
     if isinstance(change, Trade):
         verb = "cancelled" if change.is_cancelled else "traded"
@@ -122,6 +128,7 @@ def change_line(change: Position | Trade) -> str:
 
 
 def close_summary(summary: Summary) -> Group:
+    """Return a close's outcome for display: what was missing, what was exercised, and the net money."""
     headline = {
         "closed": f"{summary.date} is closed: {summary.positions:,} positions",
         "already closed": f"{summary.date} was already closed; nothing has changed",

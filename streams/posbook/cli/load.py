@@ -108,7 +108,7 @@ def load(
 
 @contextmanager
 def _bar(text: str, total: int) -> Iterator[Callable[..., None]]:
-    """Yields what moves it, by `advance` or to `completed`. There is none unless standard error is a terminal."""
+    """Show a progress bar if standard error is a terminal, and yield what moves it, by `advance` or to `completed`."""
     if not sys.stderr.isatty():
         yield lambda **_: None
         return

@@ -44,7 +44,10 @@ class _Repeats(logging.Filter):
 
 
 def start(settings: Settings) -> None:
-    """Faust and aiokafka warn of things that every rebalance brings, so only their errors are shown."""
+    """Send the process's log to standard error.
+
+    Faust and aiokafka warn of things that every rebalance brings, so only their errors are shown.
+    """
     handler = logging.StreamHandler()
     handler.setFormatter(_Formatter((settings.log_format or ("text" if sys.stderr.isatty() else "json")) == "json"))
     if settings.log_level != "debug":

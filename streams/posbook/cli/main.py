@@ -68,10 +68,11 @@ def _show_version(asked: bool) -> None:
 def _posbook(
     _: Annotated[bool, Option("--version", callback=_show_version, is_eager=True, help="Show the version.")] = False,
 ) -> None:
-    """The book of positions, in FIX over Kafka. Start with `posbook demo`."""
+    """The book of positions, in FIX over Kafka. Start with `posbook demo`."""  # noqa: D401
 
 
 def application() -> Typer:
+    """Return the Typer application, with every subcommand."""
     app = Typer(
         callback=_posbook,
         no_args_is_help=True,
@@ -92,6 +93,7 @@ def application() -> Typer:
 
 
 def main() -> None:
+    """Run the command line, and turn an expected failure into one line and exit code 1."""
     try:
         try:
             application()(prog_name="posbook")

@@ -10,7 +10,7 @@ from posbook.messages.values import shown
 
 
 def business_date(text: str | None) -> str | None:
-    """An option's callback."""
+    """Return an option's date as YYYYMMDD, or raise BadParameter. It serves as a Typer callback."""
     try:
         return None if text is None else date.fromisoformat(text).isoformat().replace("-", "")
     except ValueError:

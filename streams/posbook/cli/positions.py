@@ -15,6 +15,8 @@ from posbook.client.results import Snapshot
 
 
 class Show(StrEnum):
+    """These are the choices of --level, one for each PosReqType(724)."""
+
     POSITIONS = "positions"
     TRADES = "trades"
     EXERCISES = "exercises"

@@ -39,9 +39,10 @@ def _instrument(named: Named | None) -> Fields:
 
 
 class Client:
-    """One sender's connection to a book. Use it from one thread, and close it or use `with`.
+    """A client sends one sender's requests to a book, and waits for the replies.
 
-    An instrument is a symbol or an `Instrument`. A date is a `date` or text; a change's default is today, in UTC.
+    Use it from one thread, and close it or use `with`. An instrument is a symbol or an `Instrument`. A date is a `date`
+    or text; a change's default is today, in UTC.
     """
 
     def __init__(
@@ -68,6 +69,7 @@ class Client:
         self.close()
 
     def close(self) -> None:
+        """Close the connection to Kafka. Subscriptions that were not closed go on in the book."""
         self._connection.close()
 
     def adjust(
@@ -97,7 +99,10 @@ class Client:
         date: Date | str | None = None,
         request_id: str | None = None,
     ) -> Receipt:
-        """With a threshold it waits for the close, and happens only if the option is that far in the money."""
+        """Exercise long options.
+
+        With a threshold it waits for the close, and happens only if the option is that far in the money.
+        """
         rows = [{"PosType": "EX", "LongQty": quantity}]
         return self.maintain(EXERCISE, account, option, rows, date, request_id, ThresholdAmount=threshold)
 
@@ -110,6 +115,7 @@ class Client:
         date: Date | str | None = None,
         request_id: str | None = None,
     ) -> Receipt:
+        """Mark long options as not to be exercised."""
         return self.maintain(ABANDON, account, option, [{"PosType": "TOT", "LongQty": quantity}], date, request_id)
 
     def pledge(
@@ -122,12 +128,14 @@ class Client:
         date: Date | str | None = None,
         request_id: str | None = None,
     ) -> Receipt:
+        """Pledge a long quantity, or with `release` free one that was pledged."""
         rows = [{"PosType": "TOT", "LongQty": quantity}]
         return self.maintain(
             PLEDGE, account, instrument, rows, date, request_id, AdjustmentType=MINUS if release else PLUS
         )
 
     def cancel(self, receipt: Receipt, *, request_id: str | None = None) -> Receipt:
+        """Cancel the request that a receipt stands for."""
         undo = {"PosMaintAction": CANCEL, "PosMaintRptRefID": receipt.report_id}
         return self.maintain(receipt.transaction_type, receipt.account, None, [], receipt.date, request_id, **undo)
 
@@ -141,7 +149,10 @@ class Client:
         request_id: str | None = None,
         **fields: Any,
     ) -> Receipt:
-        """Any AL: its PosTransType(709), its rows and more fields, by their FIX names."""
+        """Send any Position Maintenance Request (AL), and return its receipt or raise RefusedError.
+
+        `transaction_type` is its PosTransType(709). Its `rows` and other `fields` go by their FIX names.
+        """
         body = _instrument(instrument) | {"PosTransType": transaction_type, "PosMaintAction": NEW, "NoPositions": rows}
         body |= {"Account": account, "ClearingBusinessDate": date or date_at(int(time.time() * 1000)), **fields}
         with self._mailbox.asking("AL", body, request_id) as asked:
@@ -159,7 +170,7 @@ class Client:
         currency: str | None = None,
         level: Level = Level.POSITIONS,
     ) -> Snapshot:
-        """Of an account, or of the whole firm. An instrument's terms are filters."""
+        """Return the positions of an account, or of the whole firm. An instrument's terms are filters."""
         with self._mailbox.asking("AN", _query(account, instrument, date, currency, level)) as asked:
             return self._mailbox.snapshot(asked, level)
 
@@ -194,7 +205,10 @@ class Client:
         level: Level = Level.POSITIONS,
         request_id: str | None = None,
     ) -> Subscription:
-        """It lasts until it is closed, even if this process ends. The same `request_id` again replaces it."""
+        """Subscribe to the positions of an account, or of the whole firm.
+
+        It lasts until it is closed, even if this process ends. The same `request_id` again replaces it.
+        """
         body = _query(account, instrument, None, currency, level) | {"SubscriptionRequestType": SUBSCRIBE}
         asked = self._mailbox.ask("AN", body, request_id)
         try:
@@ -206,7 +220,10 @@ class Client:
     def close_day(
         self, date: Date | str, *, dry_run: bool = False, on_progress: Callable[[Summary], object] | None = None
     ) -> Summary:
-        """For an operator. A close that lacks prices comes back as a summary with the status "refused"."""
+        """Close a business day, or with `dry_run` only check that it could be, and return the summary.
+
+        The sender must be an operator. A close that lacks prices comes back as a summary with the status "refused".
+        """
         connection, asked = Connection(self._connection.settings, self._mailbox.sender, with_closes=True), new_id()
         body = {
             "TradingSessionID": "1",

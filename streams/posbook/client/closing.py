@@ -12,7 +12,10 @@ _STILL_DUE = "The request is on Kafka. Unless it is a dry run, the day closes wh
 
 
 def check_book_answers(connection: Connection, sender: str, patience_seconds: float) -> None:
-    """A close cannot be undone, so it is not left on Kafka for a worker that may start at any time."""
+    """Raise NoReplyError unless a worker is answering.
+
+    A close cannot be undone, so it is not left on Kafka for a worker that may start at any time.
+    """
     try:
         connection.refusals(sender, patience_seconds)
     except NoReplyError:
@@ -22,7 +25,10 @@ def check_book_answers(connection: Connection, sender: str, patience_seconds: fl
 def follow_close(
     connection: Connection, asked: str, patience_seconds: float, on_progress: Callable[[Summary], object] | None
 ) -> Summary:
-    """A 35=j may come a moment before the summary that lists what is missing."""
+    """Pass a close's progress to `on_progress`, and return its final summary.
+
+    A 35=j may come a moment before the summary that lists what is missing.
+    """
     refusal = None
     while True:
         source = connection.replies(patience_seconds) if refusal is None else connection.backlog(patience_seconds)

@@ -23,7 +23,7 @@ _SEND_TIMEOUT_SECONDS = 30
 
 
 class Reply(NamedTuple):
-    """A record on an output topic. `kind` is its MsgType(35), "delivery" or "close"."""
+    """A reply is a record on an output topic. `kind` is its MsgType(35), "delivery" or "close"."""
 
     kind: str
     target: str
@@ -33,9 +33,10 @@ class Reply(NamedTuple):
 
 
 class Connection:
-    """It uses a sender's own topics where it has them. It reads the replies to `sender`, or else all that it may.
+    """A connection produces to a book's input topics, and reads its output topics.
 
-    Only an operator needs the closes topic, so that is read only when asked for.
+    It uses a sender's own topics where it has them. It reads the replies to `sender`, or else all that it may. Only an
+    operator needs the closes topic, so that is read only when asked for.
     """
 
     def __init__(
@@ -79,18 +80,26 @@ class Connection:
         self._consumer.assign([PartitionOffset(*place, start) for place, start in starts.items()])
 
     def was_idle(self) -> bool:
-        """Others' replies may have piled up meanwhile, or expired."""
+        """Return whether no reply has been asked for in the last ten seconds.
+
+        Others' replies may have piled up meanwhile, or expired.
+        """
         return monotonic() - self._polled_at > _IDLE_SECONDS
 
     def skip_to_end(self) -> None:
+        """Skip every reply that is on the output topics now."""
         self._read_from(end_offsets(self._cluster.watermarks, self._starts))
 
     def close(self) -> None:
+        """Close the consumers. It does not wait for records that are still to be sent; `flush` does."""
         self._consumer.close()
         self._cluster.close()
 
     def produce(self, kind: str, value: bytes, sender: str | None) -> None:
-        """Records are applied in the order of these calls, also across topics."""
+        """Queue a record for the input topic of its message type.
+
+        Records are applied in the order of these calls, also across topics.
+        """
         topic, last = self.topics.of_sender(sender).input_for(kind), self._last_kind
         if last is not None and (topic != self._last_topic or last == "h"):
             # The broker's clock counts milliseconds, and a tie would be decided by the topic.
@@ -102,6 +111,7 @@ class Connection:
         self._producer.poll(0)
 
     def send(self, message: Message) -> None:
+        """Send one message, and wait until Kafka has acknowledged it."""
         self.produce(message.kind, self.codec.write(message), message.fields["SenderCompID"])
         self.flush()
 
@@ -110,7 +120,7 @@ class Connection:
             self._errors.append(error)
 
     def flush(self) -> None:
-        """Return when the broker has acknowledged everything."""
+        """Wait until Kafka has acknowledged every record, and raise if one has failed."""
         while self._producer.flush(0.2):  # in short waits, so that Ctrl-C is heard
             pass
         errors, self._errors = self._errors, []
@@ -121,13 +131,14 @@ class Connection:
             raise PosbookError(text)
 
     def message_of(self, reply: Reply) -> Message:
+        """Return the FIX message in a reply, or raise PosbookError if it cannot be read."""
         (message,) = self.codec.read(reply.value)
         if not isinstance(message, Message):
             raise PosbookError(f"a reply cannot be read: {message.reason}")
         return message
 
     def replies(self, timeout_seconds: float) -> Iterator[Reply]:
-        """Everything on the output topics, whoever it is for, until the time is up."""
+        """Yield everything on the output topics, whoever it is for, until the time is up."""
         deadline, has_polled = monotonic() + timeout_seconds, False
         while True:
             if not self._fetched:
@@ -149,7 +160,7 @@ class Connection:
                 raise PosbookError(f"cannot go on reading replies: {error.str()}")
 
     def backlog(self, patience_seconds: float) -> Iterator[Reply]:
-        """What has been committed to the output topics by now."""
+        """Yield what has been committed to the output topics by now."""
         ends = end_offsets(self._cluster.watermarks, self._starts)
         deadline = monotonic() + patience_seconds
         while True:
@@ -162,9 +173,10 @@ class Connection:
             yield from self.replies(0.01)
 
     def catch_up(self, sender: str, patience_seconds: float) -> Iterator[Reply]:
-        """All that is caused by what was sent so far, though an accepted trade, price or definition gets no reply.
+        """Yield replies until the book has applied all that was sent so far.
 
-        A request for a firm that does not exist passes through every keeper, behind the rest.
+        An accepted trade, price or definition gets no reply. So this sends a request for a firm that does not exist,
+        which passes through every keeper behind the rest, and waits for its answer.
         """
         probe = request("AN", sender, self.settings.comp_id, f"none-{new_id()}", {})
         self.send(probe)
@@ -176,6 +188,7 @@ class Connection:
         raise NoReplyError(patience_seconds)
 
     def refusals(self, sender: str, patience_seconds: float) -> list[Reply]:
+        """Wait until the book has applied all that was sent so far, and return the sender's rejects (35=j)."""
         return [
             reply for reply in self.catch_up(sender, patience_seconds) if (reply.kind, reply.target) == ("j", sender)
         ]

@@ -13,12 +13,15 @@ from posbook.topology.replies.notices import Notice
 
 
 def is_balances(report: Fields) -> bool:
-    """Such an AP stands in for the AO."""
+    """Return whether a Position Report (AP) is in the balances style, where it also stands in for the AO."""
     return "Symbol" not in report
 
 
 class Exchange:
-    """Replies are matched by their `target` and `request-id` headers."""
+    """An exchange sends messages, and counts the replies that are still due.
+
+    Replies are matched by their `target` and `request-id` headers.
+    """
 
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
@@ -27,7 +30,7 @@ class Exchange:
         self._unanswerable_from: str | None = None
 
     def send(self, value: bytes, messages: list[Message]) -> None:
-        """`messages` is what `value` holds."""
+        """Send a record, and note which replies it must get. `messages` is what `value` holds."""
         self._connection.produce(messages[0].kind, value, messages[0].fields.get("SenderCompID"))
         topics = self._connection.topics.shared
         for message in messages:
@@ -42,7 +45,10 @@ class Exchange:
                 self._unanswerable_from = sender
 
     def replies(self, patience_seconds: float) -> Iterator[Reply]:
-        """Raises when no reply has come for `patience_seconds`. An AP may come before its AO."""
+        """Yield the replies to what was sent, until all have come.
+
+        It raises NoReplyError when none has come for `patience_seconds`. An AP may come before its AO.
+        """
         connection = self._connection
         connection.flush()
         while self._due:

@@ -13,17 +13,22 @@ from posbook.messages.message import Fields
 
 
 class Mailbox:
+    """A mailbox sends one sender's requests, and keeps the replies to each until they are asked for."""
+
     def __init__(self, connection: Connection, sender: str, firm: str | None, timeout_seconds: float) -> None:
         self.connection, self.sender, self.firm, self.timeout_seconds = connection, sender, firm, timeout_seconds
         self._mail: dict[str, deque[Reply]] = {}
 
     def is_open(self, asked: str) -> bool:
+        """Return whether the replies to this request id are being kept."""
         return asked in self._mail
 
     def forget(self, asked: str) -> None:
+        """Drop the replies to this request id, and keep no more of them."""
         del self._mail[asked]
 
     def ask(self, kind: str, body: Fields, request_id: str | None) -> str:
+        """Send a request, start keeping its replies, and return its PosReqID(710)."""
         message = request(
             kind, self.sender, self.connection.settings.comp_id, self.firm, body | {"PosReqID": request_id}
         )
@@ -43,6 +48,7 @@ class Mailbox:
 
     @contextmanager
     def asking(self, kind: str, body: Fields, request_id: str | None = None) -> Iterator[str]:
+        """Send a request, yield its PosReqID(710), and forget it afterwards."""
         asked = self.ask(kind, body, request_id)
         try:
             yield asked
@@ -57,6 +63,10 @@ class Mailbox:
                     return
 
     def next(self, asked: str, kinds: tuple[str, ...], seconds: float | None = None) -> Reply:
+        """Return the request's next reply of one of these types, or raise NoReplyError.
+
+        Replies of other types before it are dropped.
+        """
         seconds, box = self.timeout_seconds if seconds is None else seconds, self._mail[asked]
         while True:
             if not box:
@@ -67,9 +77,14 @@ class Mailbox:
                 return reply
 
     def fields(self, reply: Reply) -> Fields:
+        """Return a reply's fields, by their FIX names."""
         return self.connection.message_of(reply).fields
 
     def snapshot(self, asked: str, level: Level) -> Snapshot:
+        """Wait for all the reports that answer a Request for Positions, and return them.
+
+        A subscription's updates that come meanwhile are kept for `next`.
+        """
         snapshot, updates, due, reports, number = Snapshot(), list[Reply](), None, 0, ""
 
         def take(reply: Reply) -> None:
@@ -103,5 +118,6 @@ class Mailbox:
 
 
 def check_accepted(fields: Fields) -> None:
+    """Raise RefusedError unless PosReqResult(728) says that the request was valid or found no positions."""
     if fields.get("PosReqResult", "0") not in ("0", "2"):
         raise RefusedError(fields)

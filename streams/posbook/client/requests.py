@@ -14,6 +14,7 @@ from posbook.messages.values import normalise, timestamp_at
 
 
 def new_id() -> str:
+    """Return a random request id."""
     return uuid.uuid4().hex[:16]
 
 
@@ -34,7 +35,10 @@ def _given(fields: Fields) -> Fields:
 
 
 def request(kind: str, sender: str, target: str, firm: str | None, body: Fields) -> Message:
-    """Values that are None are left out. PosReqID(710) is made up where the message has one and none is given."""
+    """Return a checked FIX message with its header, or raise PosbookError for the first bad field.
+
+    Values that are None are left out. PosReqID(710) is made up where the message has one and none is given.
+    """
     now, layout = timestamp_at(int(time.time() * 1000)), layout_of(kind)
     raw: Fields = {"SenderCompID": sender, "TargetCompID": target, "MsgSeqNum": "1", "SendingTime": now}
     raw |= {name: value for name, value in (("PosReqID", new_id()), ("TransactTime", now)) if name in layout.members}

@@ -12,7 +12,7 @@ from posbook.messages.message import Fields
 
 
 class NoReplyError(PosbookError, TimeoutError):
-    """The request may yet be applied. Sending it again with the same id is safe."""
+    """The book has not answered in time. The request may yet be applied. Sending it again with the same id is safe."""
 
     def __init__(
         self,
@@ -33,13 +33,15 @@ class RefusedError(PosbookError):
 
 
 class Sides(NamedTuple):
+    """This pairs a long and a short quantity."""
+
     long: Decimal
     short: Decimal
 
 
 @dataclass(frozen=True)
 class Receipt:
-    """An accepted maintenance request."""
+    """A receipt stands for a maintenance request that was accepted. `Client.cancel` takes it."""
 
     request_id: str
     report_id: str
@@ -50,6 +52,7 @@ class Receipt:
 
     @classmethod
     def of(cls, fields: Fields) -> "Receipt":
+        """Return the receipt for a Position Maintenance Report (AM)."""
         named = (fields[name] for name in ("PosReqID", "PosMaintRptID", "Account"))
         request_id, report_id, account = named
         business_date = date.fromisoformat(fields["ClearingBusinessDate"])
@@ -58,7 +61,10 @@ class Receipt:
 
 @dataclass(frozen=True)
 class Position:
-    """`long` and `short` are the FIN row. `rows` are by PosType(703), and `amounts` by PosAmtType(707)."""
+    """A position is what one account holds of one instrument.
+
+    `long` and `short` are the FIN row. `rows` are by PosType(703), and `amounts` by PosAmtType(707).
+    """
 
     account: str
     instrument: Instrument
@@ -73,7 +79,10 @@ class Position:
 
     @classmethod
     def all_of(cls, fields: Fields) -> "list[Position]":
-        """An AP holds one, or in the balances style one for each currency, with what is available as its long."""
+        """Return the positions in a Position Report (AP).
+
+        It holds one, or in the balances style one for each currency, with what is available as its long.
+        """
         entries, account = fields.get("NoPositions", ()), fields["Account"]
         if "Symbol" not in fields:
             cash = ((required_instrument(entry), Decimal(entry["LongQty"])) for entry in entries)
@@ -96,7 +105,7 @@ class Position:
 
 @dataclass(frozen=True)
 class Trade:
-    """One side of a trade. A sale is negative."""
+    """This is one account's side of a trade. The quantity of a sale is negative."""
 
     account: str
     instrument: Instrument
@@ -107,6 +116,7 @@ class Trade:
 
     @classmethod
     def of(cls, fields: Fields) -> "Trade":
+        """Return the trade in a Trade Capture Report (AE) that the book sent."""
         side = fields["NoSides"][0]
         quantity = Decimal(("" if side["Side"] == "1" else "-") + fields["LastQty"])
         price, is_cancelled = Decimal(fields["LastPx"]), fields.get("TradeReportTransType") == "1"
@@ -114,7 +124,7 @@ class Trade:
 
 
 class Snapshot(list[Position]):
-    """The positions, with the day's trades where they were asked for."""
+    """A snapshot lists the positions, with the day's trades where they were asked for."""
 
     def __init__(self) -> None:
         super().__init__()

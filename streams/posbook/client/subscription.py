@@ -12,7 +12,7 @@ from posbook.messages.position_requests import UNSUBSCRIBE
 
 
 class Subscription:
-    """`snapshot` is the start. Iterate for each later change, for ever."""
+    """A subscription gives positions as they change. `snapshot` is the start; iterate for each later change."""
 
     def __init__(self, mailbox: Mailbox, request_id: str, account: str | None, snapshot: Snapshot) -> None:
         self._mailbox, self.request_id, self._account, self.snapshot = mailbox, request_id, account, snapshot
@@ -31,7 +31,7 @@ class Subscription:
             yield self.next(math.inf)
 
     def next(self, timeout_seconds: float | None = None) -> Position | Trade:
-        """Raises NoReplyError if nothing changes in that time."""
+        """Return the next change, or raise NoReplyError if nothing changes in that time."""
         while not self._ready:
             reply = self._mailbox.next(self.request_id, ("AP", "AE"), timeout_seconds)
             fields = self._mailbox.fields(reply)
@@ -39,6 +39,7 @@ class Subscription:
         return self._ready.popleft()
 
     def close(self) -> None:
+        """End the subscription in the book, and wait for the answer. Closing it again does nothing."""
         mailbox, body = self._mailbox, {"Account": self._account, "SubscriptionRequestType": UNSUBSCRIBE}
         if mailbox.is_open(self.request_id):
             with mailbox.asking("AN", body, self.request_id) as asked:

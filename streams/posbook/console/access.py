@@ -13,6 +13,7 @@ PASS_SECONDS = 12 * 3600
 
 
 def is_loopback(host: str) -> bool:
+    """Return whether a host is localhost or a loopback address."""
     try:
         return host.lower() == "localhost" or ip_address(host).is_loopback
     except ValueError:
@@ -20,7 +21,10 @@ def is_loopback(host: str) -> bool:
 
 
 def names_loopback(host_header: str) -> bool:
-    """A page elsewhere can point its own name at 127.0.0.1, but its requests still carry that name."""
+    """Return whether a Host header names this machine.
+
+    A page elsewhere can point its own name at 127.0.0.1, but its requests still carry that name.
+    """
     try:
         return "@" not in host_header and is_loopback(urlsplit(f"//{host_header}").hostname or "")
     except ValueError:
@@ -33,18 +37,24 @@ def _digest(text: str) -> bytes:
 
 
 class Token:
-    """A browser trades it for a pass: an expiry time, signed. Every worker with the same token accepts that."""
+    """This checks the console's token, and the passes that browsers get for it.
+
+    A pass is a signed expiry time. Every worker with the same token accepts it.
+    """
 
     def __init__(self, secret: str) -> None:
         self._key = _digest(secret)
 
     def matches(self, given: str) -> bool:
+        """Return whether the text is the token, comparing in constant time."""
         return hmac.compare_digest(_digest(given.strip()), self._key)
 
     def new_pass(self) -> str:
+        """Return a pass that lasts for PASS_SECONDS."""
         return self._signed(str(int(time.time()) + PASS_SECONDS))
 
     def accepts_pass(self, given: str) -> bool:
+        """Return whether a pass was signed with this token and has not expired."""
         expiry = given.partition(".")[0]
         return hmac.compare_digest(_digest(given), _digest(self._signed(expiry))) and int(expiry) > time.time()
 
@@ -53,7 +63,7 @@ class Token:
 
 
 def token_of(settings: Settings) -> Token | None:
-    """Raises if the console would be open to other machines."""
+    """Return the console's token, or None if it needs none. Raise if it would be open to other machines."""
     if settings.console_token is not None:
         # A secret that was read from a file often ends in a newline.
         if not (secret := settings.console_token.get_secret_value().strip()):

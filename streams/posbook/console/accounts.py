@@ -18,13 +18,17 @@ def _folded(text: str) -> bytes:
 
 
 def index_keys(account_key: bytes) -> list[bytes]:
+    """Return an account's keys in the search index: one by its name, and one by its firm's name and its own."""
     owner = Owner.of(account_key[len(ACCOUNT) :])
     names = (f"{owner.account}", f"{owner.firm} {owner.account}")
     return [_INDEX + _folded(name) + b"\0" + owner.key() for name in names]
 
 
 def search(tables: Sequence[Readable], text: str, start: bytes) -> dict[str, object]:
-    """With no text, all accounts by firm. `next` is the `start` of the following page."""
+    """Return a page of the accounts whose name, or whose firm's, starts with `text`.
+
+    With no text it lists all accounts by firm. `next` is the `start` of the following page.
+    """
     wanted = _folded(text)
     prefix = _INDEX + wanted if wanted else ACCOUNT
     entries = list(islice(heapq.merge(*(table.scan(prefix, start) for table in tables)), PAGE_ACCOUNTS + 1))

@@ -31,6 +31,8 @@ Answer = dict[str, object]
 
 
 class Api:
+    """This answers the page's requests for accounts, positions, history and operations."""
+
     def __init__(self, cluster: Cluster, worker_folder: Path) -> None:
         self._prefix = cluster.settings.prefix
         self._replica = Replica(cluster, worker_folder)
@@ -44,6 +46,7 @@ class Api:
         self._reader, self._reads_waiting = ThreadPoolExecutor(1, "console-read"), 0
 
     def handlers(self) -> dict[str, Handler]:
+        """Return the handler of each route under /api/, by its name."""
         views = {
             "accounts": self._accounts,
             "positions": self._positions,
@@ -107,7 +110,10 @@ class Api:
         return {name: sampler.latest() for name, sampler in self._samplers.items()}
 
     async def close(self, _: web.Application) -> None:
-        """A thread that still waits for Kafka is left behind, with nothing open on disk."""
+        """Stop the background threads, and close the replica.
+
+        A thread that still waits for Kafka is left behind, with nothing open on disk.
+        """
         backgrounds = [self._follower.background, *self._histories.backgrounds()]
         backgrounds += [sampler.background for sampler in self._samplers.values()]
         for background in backgrounds:

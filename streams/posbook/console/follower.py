@@ -17,13 +17,15 @@ _AWAY_SECONDS = 60
 
 
 class Follower:
+    """A follower copies the keepers' changelog into the replica, for as long as somebody looks at the console."""
+
     def __init__(self, cluster: Cluster, replica: Replica, idle_seconds: float = IDLE_SECONDS) -> None:
         self._cluster, self._replica = cluster, replica
         self._percent, self._current_at = 0, 0.0
         self.background = Background("the book", self._follow, idle_seconds)
 
     def state(self) -> dict[str, object]:
-        """Asking keeps it following."""
+        """Return whether the replica is loading, behind or live. Asking starts the following, or keeps it going."""
         self.background.look()
         if not self._replica.is_loaded:
             return {"status": "loading", "percent": self._percent, "problem": self.background.problem}
@@ -39,7 +41,10 @@ class Follower:
                 self._read(tail, starts, described)
 
     def _read(self, tail: Tail, starts: dict[TopicPartition, int], described: dict[str, tuple[str, int]]) -> None:
-        """The replica is current as of the moment when it asked for ends that it has since reached."""
+        """Copy the changelog into the replica while it is wanted.
+
+        The replica is current as of the moment when it asked for ends that it has since reached.
+        """
         replica, reached, at_end = self._replica, dict(starts), set[TopicPartition]()
         asked_at, ends = time.time(), end_offsets(self._cluster.watermarks, starts)
         total, polled_at = max(sum(ends.values()) - sum(starts.values()), 1), asked_at

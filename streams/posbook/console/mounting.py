@@ -13,7 +13,10 @@ from posbook.topology.app import Pages
 
 
 def pages_for(settings: Settings) -> Pages | None:
-    """None if there is to be no console. Raises, before anything listens, if it would be open to all."""
+    """Return a function that adds the console to a web server, or None if there is to be no console.
+
+    It raises, before anything listens, if the console would be open to all.
+    """
     if not settings.console or settings.http_port is None:
         return None
     site = Site(token_of(settings), settings.prefix)

@@ -19,7 +19,7 @@ _SHOWN_BYTES = 2_000
 
 
 def deliveries(cluster: Cluster) -> dict[str, object]:
-    """What has failed, what is waiting, and then the latest that arrived."""
+    """Return the report files to show: those that failed, those that wait, and the latest that were delivered."""
     waiting = sorted(undelivered(cluster), key=lambda each: each.status != "failed")
     files = [
         _file(each.manifest, each.status)
@@ -57,6 +57,7 @@ def _delivered(cluster: Cluster) -> Iterator[tuple[int, Notice]]:
 
 
 def latest_dead_letters(cluster: Cluster) -> dict[str, object]:
+    """Return the latest dead letters, the newest first, each with the start of its text."""
     found = [_letter(letter) for letter in dead_letters(cluster, _MOST_LETTERS + 1)]
     newest = sorted(found, key=lambda each: each[0])[::-1]
     return {"letters": [shown for _, shown in newest[:_MOST_LETTERS]], "has_more": len(found) > _MOST_LETTERS}

@@ -35,7 +35,10 @@ class NotFoundError(PosbookError):
 def page(
     tables: Sequence[Readable], owner: Owner, date: str | None, symbol: str, with_flat: bool, start: bytes
 ) -> dict[str, object]:
-    """`symbol` is how symbols start. `money` sums this page alone, and `next` is the `start` of the following one."""
+    """Return a page of an account's positions.
+
+    `symbol` is how symbols start. `money` sums this page alone, and `next` is the `start` of the following one.
+    """
     book, date = _open(tables, owner, date)
     prefix = owner.key() + symbol.encode(errors="replace")
     if next(book.table.scan(POSITION + prefix), None) is None:
@@ -61,6 +64,7 @@ def page(
 
 
 def one(tables: Sequence[Readable], owner: Owner, date: str | None, series: bytes) -> dict[str, object]:
+    """Return one position with its instrument's terms, or raise NotFoundError."""
     book, date = _open(tables, owner, date)
     for _, _, holding in book.holdings(owner.key() + series):
         report = reports.report_as_it_is(book, Query(owner, date), owner, holding, date)

@@ -46,11 +46,14 @@ def _sign_in_page(was_wrong: bool = False) -> web.Response:
 
 
 class Site:
+    """The site serves the console's files and API, and checks who may see them."""
+
     def __init__(self, token: Token | None, prefix: str) -> None:
         # Browsers share cookies among a host's ports, where another book's console may be.
         self._token, self._cookie = token, f"console-{prefix}"
 
     def routes(self, api: dict[str, Handler]) -> list[web.RouteDef]:
+        """Return the routes of the page, the sign-in, the static files and these API handlers, each guarded."""
         return [
             web.get("/", self._guarded(self._page)),
             web.post("/", self._guarded(self._sign_in, is_public=True)),

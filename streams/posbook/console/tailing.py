@@ -18,7 +18,10 @@ _MOST_RECORDS_HELD = 50_000
 
 
 class Stretch(NamedTuple):
-    """`is_last` says that the partition had nothing more that was committed."""
+    """A stretch holds one partition's records up to the end of a transaction.
+
+    `is_last` says that the partition had nothing more that was committed.
+    """
 
     partition: int
     records: list[Record]
@@ -27,7 +30,7 @@ class Stretch(NamedTuple):
 
 
 class Tail:
-    """`starts` are in one topic."""
+    """A tail follows partitions from the offsets in `starts`, which must all be in one topic."""
 
     def __init__(self, cluster: Cluster, starts: Mapping[TopicPartition, int]) -> None:
         self._consumer = new_consumer(cluster.settings, **{"enable.partition.eof": True})
@@ -35,10 +38,14 @@ class Tail:
         self._held: dict[int, list[Record]] = {partition: [] for _, partition in starts}
 
     def close(self) -> None:
+        """Close the consumer."""
         self._consumer.close()
 
     def poll(self) -> Iterator[Stretch]:
-        """It waits a moment at most. A commit marker takes an offset, so a gap is where a transaction ended."""
+        """Yield the stretches that have become whole.
+
+        It waits a moment at most. A commit marker takes an offset, so a gap is where a transaction ended.
+        """
         messages: list[Any] = self._consumer.consume(1000, 0) or self._consumer.consume(1, 0.2)
         for message in messages:
             error, partition, offset = message.error(), message.partition(), message.offset()

@@ -17,6 +17,8 @@ from posbook.topology.topics.names import Topics
 
 
 class Group:
+    """This describes the book's consumer group for the operations page."""
+
     def __init__(self, cluster: Cluster, worker_folder: Path) -> None:
         self._cluster, self._worker_folder, self._name = cluster, worker_folder, cluster.settings.prefix
 
@@ -25,7 +27,10 @@ class Group:
         return AdminClient(client_config(self._cluster.settings))
 
     def describe(self) -> dict[str, object]:
-        """Lag is in offsets. A commit marker takes one too, and a record between stages holds many messages."""
+        """Return the group's state, its workers with their tasks, and the lag of each source.
+
+        Lag is in offsets. A commit marker takes one too, and a record between stages holds many messages.
+        """
         cluster = self._cluster
         counts = cluster.partition_counts()
         topics = Topics.among(self._name, counts)
@@ -90,7 +95,10 @@ class Group:
         return {(each.topic, each.partition): each.offset for each in futures[self._name].result().topic_partitions}
 
     def _stored_offsets(self, readers: dict[TopicPartition, str]) -> dict[TopicPartition, int]:
-        """The embedded broker keeps no offsets for a transaction, but its one worker has every table."""
+        """Read the offsets from the tables.
+
+        The embedded broker keeps no offsets for a transaction, but its one worker has every table.
+        """
         read: dict[TopicPartition, int] = {}
         for task in set(readers.values()):
             with read_only(self._worker_folder / task) as table:

@@ -22,17 +22,23 @@ _NEVER_SECONDS = 1e9
 
 
 class Opaque(faust.Schema[Any, Any]):
-    """Hands a fetch through as it is."""
+    """This Faust schema hands a fetch through without decoding it."""
 
     def loads_key(self, app: Any, message: Any, **keywords: Any) -> Any:
+        """Return None, since a fetch has no key."""
         return None
 
     def loads_value(self, app: Any, message: Any, **keywords: Any) -> Any:
+        """Return the fetch as it is."""
         return message.value
 
 
 class App(faust.App):
+    """This Faust app has an agent and a table for each stage, and passes their partitions to the worker's tasks."""
+
     class BootStrategy(base.BootStrategy):
+        """This starts the app without Faust's producer."""
+
         enable_kafka_producer = False  # each task has its own
 
     def __init__(self, cluster: Cluster, plan: Plan, folder: Path) -> None:
@@ -112,7 +118,7 @@ class App(faust.App):
         await super()._on_partitions_assigned(assigned, generation_id)
 
     def on_rebalance_end(self) -> None:
-        """Faust has just emptied its queues for the last time, so from here on no fetch is dropped."""
+        """Start the tasks. Faust has just emptied its queues for the last time, so from here on no fetch is dropped."""
         super().on_rebalance_end()
         try:
             self.tasks.run()
@@ -120,9 +126,11 @@ class App(faust.App):
             die(error)
 
     async def crash(self, reason: BaseException) -> None:
+        """Log the reason, and end the process at once."""
         die(reason)
 
     async def on_stop(self) -> None:
+        """Stop the tasks, letting their commits finish, and then stop Faust."""
         self.rebalancing = False  # else Faust takes the end of its fetch loop for a crash
         await self.tasks.revoke()
         await super().on_stop()

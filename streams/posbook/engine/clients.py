@@ -37,11 +37,15 @@ _LEADER_IS_CHANGING = (
 
 
 def client_config(settings: Settings) -> dict[str, Any]:
-    """Errors reach us as exceptions, so librdkafka's own log is kept to what is critical."""
+    """Return the librdkafka settings that every client shares.
+
+    Errors reach us as exceptions, so librdkafka's own log is kept to what is critical.
+    """
     return {"bootstrap.servers": settings.required_brokers(), "client.id": "posbook", "log_level": 2} | settings.kafka
 
 
 def new_producer(settings: Settings, **extra: Any) -> Producer:
+    """Return an idempotent producer. `extra` overrides its librdkafka settings."""
     config = {
         "enable.idempotence": True,
         "partitioner": "murmur2_random",  # Java's; librdkafka's own is CRC32
@@ -53,6 +57,7 @@ def new_producer(settings: Settings, **extra: Any) -> Producer:
 
 
 def produce_and_wait(producer: Producer, topic: str, value: bytes, **keywords: Any) -> None:
+    """Send one record, and raise PosbookError unless Kafka acknowledges it in time."""
     errors: list[KafkaError | None] = []
     producer.produce(topic, value, on_delivery=lambda error, _: errors.append(error), **keywords)
     if producer.flush(TIMEOUT_SECONDS) or errors[0] is not None:
@@ -61,7 +66,10 @@ def produce_and_wait(producer: Producer, topic: str, value: bytes, **keywords: A
 
 
 def new_consumer(settings: Settings, **extra: Any) -> Consumer:
-    """It is assigned its partitions by hand, and neither joins the group nor commits to it."""
+    """Return a `read_committed` consumer.
+
+    The caller assigns its partitions; it neither joins the group nor commits to it.
+    """
     config = {
         "group.id": settings.prefix,
         "enable.auto.commit": False,
@@ -75,7 +83,10 @@ def new_consumer(settings: Settings, **extra: Any) -> Consumer:
 
 
 def once_known(ask: Callable[[], _Answer]) -> _Answer:
-    """Each broker learns of a new topic in its own time, so one that does not know it is not believed at once."""
+    """Return what `ask` gives, trying again for a while if Kafka does not know the topic.
+
+    Each broker learns of a new topic in its own time, so one that does not know it is not believed at once.
+    """
     deadline = time.monotonic() + _NEWS_TRAVELS_SECONDS
     while True:
         try:
@@ -87,7 +98,7 @@ def once_known(ask: Callable[[], _Answer]) -> _Answer:
 
 
 def _offsets(consumer: Consumer, places: Iterable[TopicPartition], which: int) -> dict[TopicPartition, int]:
-    """A partition that is changing its leader is asked again."""
+    """Ask for the partitions' first or end offsets, and again while one is changing its leader."""
     wanted, deadline = [PartitionOffset(*place, which) for place in places], time.monotonic() + TIMEOUT_SECONDS
     while True:
         try:
@@ -103,9 +114,13 @@ def _offsets(consumer: Consumer, places: Iterable[TopicPartition], which: int) -
 
 
 def end_offsets(consumer: Consumer, places: Iterable[TopicPartition]) -> dict[TopicPartition, int]:
-    """High watermarks for a read_uncommitted consumer; last stable offsets for a read_committed one."""
+    """Return the offset at which each partition ends.
+
+    That is the high watermark for a `read_uncommitted` consumer, and the last stable offset for a `read_committed` one.
+    """
     return once_known(partial(_offsets, consumer, list(places), OFFSET_END))
 
 
 def first_offsets(consumer: Consumer, places: Iterable[TopicPartition]) -> dict[TopicPartition, int]:
+    """Return the earliest offset that each partition still has."""
     return once_known(partial(_offsets, consumer, list(places), OFFSET_BEGINNING))

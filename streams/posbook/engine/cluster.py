@@ -31,6 +31,8 @@ from posbook.settings import Settings
 
 @dataclass(frozen=True)
 class TopicSpec:
+    """A topic spec says how a topic is to be created."""
+
     name: str
     partitions: int
     config: Mapping[str, str] = field(default_factory=dict)
@@ -43,7 +45,10 @@ def _results(call: Callable[..., dict[Any, Any]], subjects: object) -> dict[Any,
 
 
 class Cluster:
-    """`embedded` is librdkafka's mock broker, which has no topic ids or configs, and makes a topic when it is named."""
+    """This connects to a Kafka cluster, and describes and creates its topics.
+
+    `embedded` is librdkafka's mock broker, which has no topic ids or configs, and makes a topic when it is named.
+    """
 
     def __init__(self, settings: Settings, embedded: bool = False) -> None:
         self.settings, self.embedded = settings, embedded
@@ -74,10 +79,14 @@ class Cluster:
         self.watermarks = new_consumer(settings, **{"isolation.level": "read_uncommitted"})
 
     def close(self) -> None:
+        """Close the consumer that asks for watermarks."""
         self.watermarks.close()
 
     def partition_counts(self) -> dict[str, int]:
-        """The broker that answers may not have heard yet of the topics that were just made."""
+        """Return the number of partitions of each topic.
+
+        It waits for topics that were just created, since the broker that answers may not have heard of them yet.
+        """
         while True:
             topics = self._admin.list_topics(timeout=TIMEOUT_SECONDS).topics
             counts = {name: len(topic.partitions) for name, topic in topics.items() if topic.partitions}
@@ -86,15 +95,17 @@ class Cluster:
             time.sleep(0.05)
 
     def places(self, names: Iterable[str]) -> list[TopicPartition]:
+        """Return every partition of these topics. A topic that is missing has none."""
         counts = self.partition_counts()
         return [(name, partition) for name in names for partition in range(counts.get(name, 0))]
 
     def hold_records(self, names: Iterable[str]) -> bool:
+        """Return whether anything was ever written to any of these topics."""
         places = self.places(names)
         return bool(places) and any(end_offsets(self.watermarks, places).values())
 
     def describe(self, names: Iterable[str]) -> dict[str, tuple[str, int]]:
-        """Each topic's id, which changes when it is deleted and made again, and its number of partitions."""
+        """Return each topic's id and number of partitions. The id changes when a topic is deleted and made again."""
         if self.embedded:
             counts = self.partition_counts()
             return {name: (name, counts[name]) for name in names}
@@ -102,6 +113,7 @@ class Cluster:
         return {name: (str(topic.topic_id), len(topic.partitions)) for name, topic in described.items()}
 
     def configs(self, names: Iterable[str]) -> dict[str, dict[str, str]]:
+        """Return each topic's configuration, as the broker reports it."""
         resources = [ConfigResource(ResourceType.TOPIC, name) for name in names]
         return {
             resource.name: {key: entry.value for key, entry in config.items()}
@@ -109,7 +121,7 @@ class Cluster:
         }
 
     def create(self, specs: list[TopicSpec]) -> None:
-        """Another worker may be making the same topics."""
+        """Create the topics, and wait until they appear. It is no error if another worker creates one first."""
         if self.embedded:
             namer = Producer(client_config(self.settings))
             for spec in specs:

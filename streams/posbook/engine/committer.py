@@ -15,9 +15,10 @@ from posbook.errors import PosbookError
 
 
 class Committer:
-    """The only writer of one changelog partition. It fences the last owner by using the same transactional id.
+    """A committer commits one task's transactions, first to Kafka and then to its store.
 
-    Any error leaves it unknown whether the transaction committed. The caller must stop the process, never go on.
+    It is the only writer of its changelog partition, and fences the last owner by using the same transactional id. Any
+    error leaves it unknown whether the transaction committed. The caller must stop the process, never go on.
     """
 
     def __init__(
@@ -42,6 +43,7 @@ class Committer:
         self._producer.init_transactions(TIMEOUT_SECONDS)
 
     def commit(self, transaction: Transaction) -> None:
+        """Commit the outputs, table writes and offsets in one Kafka transaction, and then write the store."""
         writes = transaction.writes | offsets.as_writes(transaction.offsets, self._topic_ids)
         writes |= self._lasting_ids
         delivered: list[Message] = []

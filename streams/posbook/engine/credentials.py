@@ -10,6 +10,7 @@ from posbook.errors import PosbookError
 
 
 def credentials_of(config: Mapping[str, str]) -> Credentials | None:
+    """Return Faust's credentials for these librdkafka settings, or None for PLAINTEXT."""
     protocol = config.get("security.protocol", "PLAINTEXT")
     context = _context(config) if protocol.endswith("SSL") else None
     if protocol.startswith("SASL"):

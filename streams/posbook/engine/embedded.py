@@ -11,7 +11,7 @@ PARTITIONS = 4
 
 @contextmanager
 def embedded_broker() -> Iterator[str]:
-    """Yield its address, on loopback. It lives as long as the client that hosts it."""
+    """Run the broker on loopback, and yield its address. It lives as long as the client that hosts it."""
     host = Producer({"test.mock.num.brokers": 1, "log_level": 2})
     (broker,) = host.list_topics(timeout=10).brokers.values()
     yield f"{broker.host}:{broker.port}"

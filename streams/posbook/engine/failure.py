@@ -27,5 +27,6 @@ def die(error: BaseException) -> NoReturn:
 
 
 def describe(error: KafkaException) -> str:
+    """Return the text of a Kafka error, without its code."""
     cause = error.args[0]
     return str(cause.str() if hasattr(cause, "str") else cause)

@@ -20,7 +20,7 @@ _EVERY_SECONDS, _UNCHANGED_EVERY_SECONDS = 1.0, 60.0
 
 
 async def keep_telling(thread: Any, committed: Callable[[], dict[TopicPartition, int]]) -> None:
-    """`thread` is that of Faust's consumer."""
+    """Copy the committed offsets to the consumer group, until cancelled. `thread` runs Faust's consumer."""
     told: dict[TopicPartition, int] = {}
     told_at = 0.0
     while True:

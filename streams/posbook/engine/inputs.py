@@ -31,7 +31,7 @@ _CANNOT_GO_ON = (KafkaError._AUTO_OFFSET_RESET, KafkaError.TOPIC_AUTHORIZATION_F
 
 
 class Inputs:
-    """Blocking, and for one thread at a time."""
+    """This reads all partitions of the input topics as one stream. It blocks, and serves one thread at a time."""
 
     def __init__(
         self,
@@ -51,10 +51,11 @@ class Inputs:
         self._assign_new_partitions(described)
 
     def reached(self) -> dict[TopicPartition, int]:
-        """The offsets below which all is handed over. Any thread may ask."""
+        """Return, for each partition, the offset below which every record has been handed over. Any thread may ask."""
         return self._reported.copy()
 
     def close(self) -> None:
+        """Close the consumer."""
         self._consumer.close()
 
     def _assign_new_partitions(self, described: dict[str, tuple[str, int]]) -> None:
@@ -87,7 +88,7 @@ class Inputs:
         return stored
 
     def poll(self) -> Batch | None:
-        """The next records in merged order, or None if there is nothing new."""
+        """Return the next records in merged order, or None if there is nothing new."""
         merge = self._merge
         merge.add(self._fetch(), self._positions())
         try:

@@ -31,7 +31,10 @@ class _Run(NamedTuple):
 
 @dataclass(slots=True)
 class Lane:
-    """One partition. `position` is the next offset that its consumer would read."""
+    """A lane holds one partition's records until they are released.
+
+    `position` is the next offset that its consumer would read.
+    """
 
     position: int
     waiting: deque[_Run] = field(default_factory=deque)
@@ -42,6 +45,7 @@ class Lane:
     blocked_at: int | None = None
 
     def advance(self, position: int) -> None:
+        """Move the position forward, and note the latest round whose watermark it has reached."""
         self.position = max(self.position, position)
         if self.blocked_at != self.position:
             self.blocked_at = None
@@ -50,12 +54,15 @@ class Lane:
 
 
 class Merge:
+    """This holds fetched records back until no earlier one can come, and then releases them in order."""
+
     def __init__(self, sort_key: SortKey) -> None:
         self._sort_key = sort_key
         self._round = 0
         self.lanes: dict[TopicPartition, Lane] = {}
 
     def add(self, records: Iterable[Record], positions: Mapping[TopicPartition, int]) -> None:
+        """Queue fetched records in their lanes, and move each lane to its consumer's position."""
         lanes = self.lanes
         for place, found in groupby(records, attrgetter("topic", "partition")):
             lane, run = lanes[place], _Run(self._round, deque(found))
@@ -66,10 +73,14 @@ class Merge:
             lane.advance(positions.get(place, 0))
 
     def needs_watermarks(self) -> bool:
+        """Return whether records wait that were fetched after the watermarks were last asked for."""
         return any(lane.waiting and lane.waiting[-1].round == self._round for lane in self.lanes.values())
 
     def note_watermarks(self, watermarks: Mapping[TopicPartition, int], now: float) -> None:
-        """They must have been asked for after everything that was added so far was fetched."""
+        """Note the partitions' high watermarks, and start a new round.
+
+        They must have been asked for after everything that was added so far was fetched.
+        """
         for place, lane in self.lanes.items():
             asked_at = now
             if lane.watermarks and lane.watermarks[-1][1] == watermarks[place]:
@@ -79,7 +90,7 @@ class Merge:
         self._round += 1
 
     def overdue(self, asked_before: float) -> list[TopicPartition]:
-        """Partitions with nothing to show, though they have long been known to hold more."""
+        """Return the partitions that give no record, though they were known to hold more before this time."""
         return [
             place
             for place, lane in self.lanes.items()
@@ -87,6 +98,10 @@ class Merge:
         ]
 
     def release(self) -> list[Record]:
+        """Remove and return, in order, the records before which no other can come.
+
+        A record that passes a blocked partition is marked `incomplete`.
+        """
         released: list[Record] = []
         while busy := [lane for lane in self.lanes.values() if lane.waiting]:
             idle = [lane for lane in self.lanes.values() if not lane.waiting]
@@ -111,7 +126,7 @@ class Merge:
         return lane.first_key
 
     def _take(self, lane: Lane, rival: tuple[int, int] | None) -> list[Record]:
-        """The lane's first record, and those of its run that follow until one sorts after `rival`."""
+        """Take the lane's first record, and those of its run that follow until one sorts after `rival`."""
         records, lane.first_key = lane.waiting[0].records, None
         taken = [records.popleft()]
         if rival is None:
@@ -126,7 +141,7 @@ class Merge:
         return taken
 
     def resume_offsets(self) -> dict[TopicPartition, int]:
-        """Where each partition would have to be read from again, if all that was released were done."""
+        """Return where each partition would have to be read from again, if all that was released were done."""
         return {
             place: lane.waiting[0].records[0].offset if lane.waiting else lane.position
             for place, lane in self.lanes.items()

@@ -17,25 +17,31 @@ def _key(place: TopicPartition) -> bytes:
 
 
 def as_writes(offsets: Mapping[TopicPartition, int], topic_ids: Mapping[str, str]) -> dict[bytes, bytes]:
+    """Return the table writes that store these offsets, each with its topic's id."""
     return {_key(place): _POSITIONS.encode((topic_ids[place[0]], offset)) for place, offset in offsets.items()}
 
 
 def stored(table: Readable, place: TopicPartition) -> int:
+    """Return the next offset to read from a partition, or 0 if the table has none."""
     value = table.get(_key(place))
     return 0 if value is None else _POSITIONS.decode(value)[1]
 
 
 def all_stored(table: Readable) -> dict[TopicPartition, int]:
+    """Return the next offset to read from each partition that the table knows."""
     found = ((key[len(_PREFIX) :].decode().split("\0"), value) for key, value in table.scan(_PREFIX))
     return {(topic, int(partition)): _POSITIONS.decode(value)[1] for (topic, partition), value in found}
 
 
 class LostInputError(PosbookError):
-    """A source no longer has what comes next."""
+    """A source topic no longer has the records that are to be read next."""
 
 
 def resume_at(table: Readable, place: TopicPartition, topic_id: str, first: int, end: int) -> int | None:
-    """The stored offset, if the topic still has it. None if the source was never read."""
+    """Return the stored offset, or None if the source was never read.
+
+    It raises LostInputError if the topic no longer has that offset.
+    """
     value = table.get(_key(place))
     if value is None:
         return None

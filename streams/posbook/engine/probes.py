@@ -24,7 +24,7 @@ class _Ends:
         self._asking: Thread | None = None
 
     async def refreshed(self) -> dict[TopicPartition, int]:
-        """The last answer stands while Kafka gives none."""
+        """Ask Kafka for the ends, and return them. The last answer stands while Kafka gives none."""
         if self._asking is None or not self._asking.is_alive():
             assigned = self._tasks.assigned
             places = [
@@ -42,6 +42,7 @@ class _Ends:
 
 
 def add_probes(application: web.Application, tasks: Tasks) -> None:
+    """Add /healthz, /readyz and /metrics to a web application."""
     ends = _Ends(tasks)
 
     async def health(_: web.Request) -> web.Response:

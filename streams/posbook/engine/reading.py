@@ -18,6 +18,7 @@ _LATEST_TIME_MS = 200_000_000_000_000  # far off, and still a date when days are
 
 
 def record_of(message: Any) -> Record:
+    """Return a confluent-kafka message as a `Record`, with its timestamp brought within the range of dates."""
     time_ms = message.timestamp()[1]
     if not 0 <= time_ms <= _LATEST_TIME_MS:  # with CreateTime, it can be anything
         time_ms = min(max(time_ms, 0), _LATEST_TIME_MS)
@@ -32,6 +33,7 @@ def record_of(message: Any) -> Record:
 
 
 def places_of(cluster: Cluster, topic: str) -> list[TopicPartition]:
+    """Return every partition of a topic, or raise PosbookError if there is no such topic."""
     places = cluster.places([topic])
     if not places:
         raise PosbookError(f"there is no topic {topic} at {cluster.settings.brokers}: is --prefix right?")
@@ -41,7 +43,10 @@ def places_of(cluster: Cluster, topic: str) -> list[TopicPartition]:
 def read_committed(
     cluster: Cluster, places: Iterable[TopicPartition], starts: Mapping[TopicPartition, int] | None = None
 ) -> Iterator[Record]:
-    """What was committed when it began, in order within each partition. A tombstone's value is empty."""
+    """Yield the records that were committed when the reading began.
+
+    They are in order within each partition, from `starts` or the beginning. A tombstone's value is empty.
+    """
     with closing(new_consumer(cluster.settings, **{"enable.partition.eof": True})) as consumer:
         places = list(places)
         first, ends = first_offsets(consumer, places), end_offsets(consumer, places)
@@ -66,7 +71,7 @@ def read_committed(
 
 
 def open_transaction_among(cluster: Cluster, places: list[TopicPartition]) -> TopicPartition | None:
-    """One that is only closing is given a moment."""
+    """Return a partition that has an open transaction, or None. One that is only closing is given two seconds."""
     ends, deadline = end_offsets(cluster.watermarks, places), monotonic() + 2
     with closing(new_consumer(cluster.settings)) as consumer:
         while behind := [place for place, stable in end_offsets(consumer, places).items() if stable < ends[place]]:
@@ -77,7 +82,7 @@ def open_transaction_among(cluster: Cluster, places: list[TopicPartition]) -> To
 
 
 def table_at(cluster: Cluster, changelog: TopicPartition, wants: Callable[[bytes], bool]) -> dict[bytes, bytes]:
-    """Some of one partition's table, in memory."""
+    """Read one partition of a changelog, and return the latest value of each key that `wants` accepts."""
     table = {}
     for record in read_committed(cluster, [changelog]):
         if record.key is not None and wants(record.key):

@@ -8,7 +8,7 @@ _BLOCK_BYTES = 4096  # RocksDB's default
 
 
 class Memory:
-    """Shared by the stores of one process: half for a cache, and half for their write buffers."""
+    """This divides the memory that one process's stores share: half for a cache, and half for write buffers."""
 
     def __init__(self, size_bytes: int = 128 << 20, stores: int = 1) -> None:
         self.cache = rocksdict.Cache.new_hyper_clock_cache(size_bytes // 2, _BLOCK_BYTES)
@@ -41,11 +41,15 @@ def _options(memory: Memory) -> rocksdict.Options:
 
 
 def open_database(path: Path, memory: Memory, is_read_only: bool = False) -> rocksdict.Rdict:
-    """Unless the column family is named, rocksdict opens an existing one with a small cache and no filter."""
+    """Open a RocksDB database with our tuning.
+
+    Unless the column family is named, rocksdict opens an existing one with a small cache and no filter.
+    """
     options = _options(memory)
     access = rocksdict.AccessType.read_only() if is_read_only else rocksdict.AccessType.read_write()
     return rocksdict.Rdict(str(path), options, {"default": options}, access)
 
 
 def destroy_database(path: Path, memory: Memory) -> None:
+    """Delete the files of a database that is closed."""
     rocksdict.Rdict.destroy(str(path), _options(memory))

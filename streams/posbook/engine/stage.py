@@ -10,7 +10,10 @@ from posbook.storage.table import Readable
 
 
 class Record(Struct, gc=False):
-    """`incomplete` is set when an open transaction on another input may hide something that came earlier."""
+    """This is one Kafka record, as a stage sees it.
+
+    `incomplete` is set when an open transaction on another input may hide something that came earlier.
+    """
 
     topic: str
     partition: int
@@ -22,12 +25,16 @@ class Record(Struct, gc=False):
     incomplete: bool = False
 
     def header(self, name: str) -> bytes | None:
+        """Return the value of the first header with this name, or None."""
         return next((value for key, value in self.headers or () if key == name), None)
 
 
 @dataclass(frozen=True)
 class TaskContext:
-    """`committed` holds only what Kafka has committed. It and `wake(delay_seconds)` may be used from any thread."""
+    """This is what a stage is given when it is made.
+
+    `committed` holds only what Kafka has committed. It and `wake(delay_seconds)` may be used from any thread.
+    """
 
     partition: int
     partitions: int
@@ -36,24 +43,27 @@ class TaskContext:
 
 
 class Stage:
-    """One partition's work. All that must outlive a crash goes into the transaction's table."""
+    """A stage does the work of one partition. All that must outlive a crash goes into the transaction's table."""
 
     def start(self, transaction: Transaction) -> None:
-        """Called once, when the table is restored."""
+        """Prepare for work. It is called once, when the table is restored."""
 
     def process(self, records: Sequence[Record], transaction: Transaction) -> int:
-        """Return how many records are finished. The rest come again, in a new transaction if this one is full."""
+        """Apply the records, and return how many are finished.
+
+        The rest come again, in a new transaction if this one is full.
+        """
         raise NotImplementedError
 
     def chores(self, transaction: Transaction) -> None:
-        """Work that no record asks for. Called after each commit and each `wake`."""
+        """Do the work that no record asks for. It is called after each commit and each `wake`."""
 
     def pending_deliveries(self) -> int | None:
-        """How much it has under way outside any transaction, if it ever has."""
+        """Return how many files are being delivered, or None for a stage that delivers none."""
         return None
 
     def close(self) -> None:
-        """The partition is going elsewhere."""
+        """Release what the stage holds, as its partition is going elsewhere."""
 
 
 StageFactory = Callable[[TaskContext], Stage]

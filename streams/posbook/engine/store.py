@@ -26,7 +26,7 @@ _OPENINGS_BESIDE_A_WRITER = 10
 
 
 class Stamp(Struct, array_like=True):
-    """Which changelog the store is a copy of, how much of it, and when it was last known to be whole."""
+    """A stamp says which changelog the store is a copy of, how much of it, and when it was last known to be whole."""
 
     cluster_id: str
     topic_id: str
@@ -99,7 +99,7 @@ class _Reader:
 
 @contextmanager
 def read_only(path: Path) -> Iterator[Readable]:
-    """As it is now, even while a worker writes to it."""
+    """Yield a store as it is now, for reading. A worker may be writing to it meanwhile."""
     reader = _Reader()
     reader.path = path
     for tries_left in reversed(range(_OPENINGS_BESIDE_A_WRITER)):
@@ -117,6 +117,8 @@ def read_only(path: Path) -> Iterator[Readable]:
 
 
 class Store(_Reader):
+    """A store keeps one partition of a table in RocksDB. It refuses a folder from another cluster or changelog."""
+
     def __init__(self, path: Path, cluster_id: str, topic_id: str, memory: Memory | None = None) -> None:
         self.path, self._memory = path, memory or Memory()
         self._open(cluster_id, topic_id)
@@ -132,7 +134,10 @@ class Store(_Reader):
         self.stamp = self._load(self._memory) or Stamp(cluster_id, topic_id, 0, time.time())
 
     def check_against(self, first_offset: int, end_offset: int, tombstone_seconds: float) -> None:
-        """Make sure that reading the changelog on from the stamp gives the whole table."""
+        """Raise PosbookError unless reading the changelog on from the stamp gives the whole table.
+
+        A store that was away for so long that it may have missed deletions is emptied, to be rebuilt.
+        """
         stamp = self.stamp
         if stamp.next_offset > end_offset:
             raise PosbookError(
@@ -149,7 +154,10 @@ class Store(_Reader):
             self._open(stamp.cluster_id, stamp.topic_id)
 
     def write(self, writes: Iterable[tuple[bytes, bytes | None]], next_offset: int, is_current: bool) -> None:
-        """The writes and the stamp land together, or neither does."""
+        """Store the writes and the changelog offset that they reach, in one atomic batch.
+
+        `is_current` says that the store now has all of its changelog.
+        """
         self.stamp.next_offset = next_offset
         if is_current:
             self.stamp.current_at_seconds = time.time()
@@ -178,6 +186,7 @@ class Store(_Reader):
         batch.put(numbered(_MARK, self.stamp.writes), b"")
 
     def close(self) -> None:
+        """Close the database, and release its folder."""
         try:
             self._db.close()
         except Exception as error:

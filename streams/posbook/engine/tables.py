@@ -16,7 +16,7 @@ from posbook.metrics import metrics
 
 
 def restore(store: Store, fetch: Fetch) -> None:
-    """A fetch may overlap what the store has, but must leave no gap."""
+    """Write a fetch of the changelog into the store. A fetch may overlap what the store has, but must leave no gap."""
     reached = store.stamp.next_offset
     if fetch.start > reached:
         raise PosbookError(f"restoring {store.path} would skip offsets {reached} to {fetch.start - 1}")
@@ -27,16 +27,19 @@ def restore(store: Store, fetch: Fetch) -> None:
 
 
 class Partitions(SerializedStore[bytes, bytes]):
+    """This is the store that Faust sees. It passes what Faust restores to the store of each partition."""
+
     def _store(self, changelog: TP) -> Store | None:
         store: Store | None = self.app.tasks.store(changelog)  # type: ignore[attr-defined]
         return store
 
     def persisted_offset(self, tp: TP) -> int | None:
+        """Return the last changelog offset that the partition's store has, or None if it is not open."""
         store = self._store(tp)
         return None if store is None else store.stamp.next_offset - 1
 
     def apply_changelog_batch(self, batch: Iterable[EventT[Any]], to_key: Any, to_value: Any) -> None:
-        """Faust would log an error here and go on."""
+        """Write restored records into their stores. An error ends the process; Faust would log it and go on."""
         for event in batch:
             fetch: Any = event.message.value
             if (store := self._store(fetch.place)) is not None:
@@ -53,11 +56,15 @@ class Partitions(SerializedStore[bytes, bytes]):
 
 
 class FaustTable(faust.Table[bytes, bytes]):
+    """This Faust table keeps its partitions in our stores."""
+
     def _new_store(self) -> Partitions:
         return Partitions("rocksdb://", self.app, self, table_name=self.name, loop=self.loop)
 
 
 class Recovery(recovery.Recovery):
+    """This is Faust's recovery of tables, changed to end the process when it times out."""
+
     async def _wait(self, coro: Any, timeout: Any = None) -> None:
         """Faust takes a timeout for a stop, and would leave its only loop of recovery for good."""
         try:
@@ -69,8 +76,11 @@ class Recovery(recovery.Recovery):
 
 
 class TableManager(manager.TableManager):
+    """This is Faust's table manager, with our recovery in the place of its own."""
+
     @property
     def recovery(self) -> recovery.Recovery:
+        """Return the service that restores the tables, making it on first use."""
         if self._recovery is None:
             self._recovery = Recovery(self.app, self, beacon=self.beacon, loop=self.loop)
         return self._recovery

@@ -33,14 +33,20 @@ _STUCK_SECONDS = 2 * TRANSACTION_SECONDS
 
 @dataclass
 class Batch:
-    """`ends` is where to read on when the records are finished. It counts commit markers and aborted records."""
+    """A batch holds the records of one fetch, for one task.
+
+    `ends` is where to read on when the records are finished. It counts commit markers and aborted records.
+    """
 
     records: list[Record]
     ends: dict[TopicPartition, int]
 
 
 class Task:
-    """All methods run on the event loop. Only the commit has a thread."""
+    """A task runs one stage on one partition, and commits what the stage does.
+
+    All methods run on the event loop. Only the commit has a thread.
+    """
 
     def __init__(self, name: str, store: Store, committer: Committer, chunk_bytes: int) -> None:
         self.name, self.store, self._committer, self._chunk_bytes = name, store, committer, chunk_bytes
@@ -57,6 +63,7 @@ class Task:
         self.halted = False
 
     def start(self, factory: StageFactory, partition: int, partitions: int) -> None:
+        """Make the stage, and start giving it the records that are offered."""
         loop = asyncio.get_running_loop()
 
         def wake(delay_seconds: float) -> None:
@@ -81,25 +88,30 @@ class Task:
         self._woken.set()
 
     def has_room(self, inbox: str) -> bool:
+        """Return whether the inbox takes another batch. A halted task takes none."""
         return not self.halted and len(self._inboxes[inbox]) < _MOST_BATCHES_WAITING
 
     def waiting(self, inbox: str) -> int:
+        """Return how many records wait in the inbox."""
         return sum(len(batch.records) for batch in self._inboxes.get(inbox, ()))
 
     def pending_deliveries(self) -> int | None:
+        """Return how many files the stage has yet to deliver, or None if it delivers none."""
         return None if self._stage is None else self._stage.pending_deliveries()
 
     async def wait_for_room(self, inbox: str) -> None:
+        """Wait until the inbox takes another batch."""
         while not self.has_room(inbox):
             self._room.clear()
             await self._room.wait()
 
     def offer(self, inbox: str, batch: Batch) -> None:
+        """Put a batch into the inbox, and wake the task."""
         self._inboxes[inbox].append(batch)
         self._woken.set()
 
     async def stop(self) -> None:
-        """Finish the commit that has begun. The rest is dropped, and read again by the next owner."""
+        """Stop work, and finish the commit that has begun. The rest is dropped, and read again by the next owner."""
         if self._runner is not None:
             self._runner.cancel()
             await asyncio.wait([self._runner])
@@ -190,7 +202,10 @@ class Task:
                 action()
 
     async def _halt(self) -> None:
-        """Exiting would hand the same command to the next worker, and so stop every partition in turn."""
+        """Stop this task for good, and log that every minute.
+
+        Exiting would hand the same command to the next worker, and so stop every partition in turn.
+        """
         self.halted = True
         log.critical("%s has halted, and commits nothing more; other partitions go on", self.name, exc_info=True)
         while True:

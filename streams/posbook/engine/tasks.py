@@ -30,7 +30,10 @@ SOURCE, INPUTS = "source", "inputs"
 
 @dataclass(frozen=True)
 class StageSpec:
-    """Each partition of `source` is a task. A stage with `inputs` has one task, which also reads those, merged."""
+    """A stage spec names a stage's topics, and says how the stage is made.
+
+    Each partition of `source` is a task. A stage with `inputs` has one task, which also reads those, merged.
+    """
 
     name: str
     source: str
@@ -42,7 +45,10 @@ class StageSpec:
 
 @dataclass(frozen=True)
 class Plan:
-    """`lasting` are the topics that must never be made again. `check_may_start_empty` raises if one of them was."""
+    """A plan lists the stages that a worker runs.
+
+    `lasting` are the topics that must never be made again. `check_may_start_empty` raises if one of them was.
+    """
 
     stages: Sequence[StageSpec]
     partitions: int
@@ -52,7 +58,7 @@ class Plan:
 
 @dataclass
 class Assignment:
-    """A task, and how far it has come since the rebalance."""
+    """An assignment holds a task, and how far it has come since the rebalance."""
 
     spec: StageSpec
     partition: int
@@ -68,13 +74,17 @@ class Assignment:
     feeder: asyncio.Task[None] | None = None
 
     def is_restored(self) -> bool:
+        """Return whether the store has reached the end that its changelog had at the rebalance."""
         return self.task.store.stamp.next_offset >= self.changelog_end
 
     def wants_source(self) -> bool:
+        """Return whether the task is ready for another fetch of its source."""
         return self.running and not self.in_transit and self.task.has_room(SOURCE)
 
 
 class Tasks:
+    """This owns one worker's tasks and stores, and replaces the tasks at each rebalance."""
+
     def __init__(self, cluster: Cluster, plan: Plan, folder: Path) -> None:
         self._cluster, self._folder, self._plan, specs = cluster, folder, plan, plan.stages
         self._specs = {spec.source: spec for spec in specs}
@@ -100,9 +110,11 @@ class Tasks:
         )
 
     def store(self, changelog: TopicPartition) -> Store | None:
+        """Return the open store of a changelog partition, or None."""
         return self._stores.get(changelog)
 
     async def assign(self, places: set[TopicPartition], generation: int) -> None:
+        """Stop the old tasks, and take over these partitions: open their stores, and fence their last owners."""
         await self.revoke()
         mine = [
             (self._specs[topic], partition)
@@ -137,13 +149,19 @@ class Tasks:
         return Assignment(spec, partition, task, topic_ids, end[changelog], (first[source], end[source]), is_empty)
 
     def _holds_a_commit(self, changelog: TopicPartition, end: int) -> bool:
-        """A transaction that was open when its topic was made again leaves a marker in the new one."""
+        """Return whether the changelog has a committed record.
+
+        A transaction that was open when its topic was made again leaves a marker in the new one.
+        """
         return (
             bool(end) and not self._cluster.embedded and any(True for _ in read_committed(self._cluster, [changelog]))
         )
 
     def starting_offsets(self) -> dict[TopicPartition, int]:
-        """Called when Faust says that the tables are restored. Its recovery swallows errors, so that is checked."""
+        """Return the offset from which each task that has not started reads its source.
+
+        It is called when Faust says that the tables are restored. Faust's recovery swallows errors, so that is checked.
+        """
         starts = {}
         for place, each in self.assigned.items():
             store = each.task.store
@@ -160,6 +178,7 @@ class Tasks:
         return starts
 
     def run(self) -> None:
+        """Start each task whose table is restored and whose source has been rewound."""
         for each in self.assigned.values():
             if each.next_offset is not None and not each.running:
                 each.task.store.write((), each.task.store.stamp.next_offset, is_current=True)
@@ -172,13 +191,16 @@ class Tasks:
             log.info("ready, with %s", ", ".join(each.task.name for each in self.assigned.values()) or "no partitions")
 
     def ends(self, places: Collection[TopicPartition]) -> dict[TopicPartition, int]:
+        """Ask Kafka for the high watermarks of these partitions."""
         return end_offsets(self._cluster.watermarks, places) if places else {}
 
     def committed_offsets(self) -> dict[TopicPartition, int]:
+        """Return the source offsets that the running tasks have committed."""
         stores = (each.task.store for each in self.assigned.values() if each.running)
         return {place: offset for store in stores for place, offset in offsets.all_stored(store).items()}
 
     def is_ready(self) -> bool:
+        """Return whether the worker is in the group, and all its tasks are running."""
         return self.generation >= 0 and all(each.running and not each.task.halted for each in self.assigned.values())
 
     async def _feed(self, each: Assignment) -> None:
@@ -200,6 +222,7 @@ class Tasks:
             thread.shutdown(wait=False)
 
     async def revoke(self) -> None:
+        """Stop every task, once the commit that it has begun is finished. The stores stay open."""
         assigned, self.assigned, self.generation = self.assigned, {}, -1
         for each in assigned.values():
             if each.feeder is not None:
@@ -207,5 +230,6 @@ class Tasks:
         await asyncio.gather(*(each.task.stop() for each in assigned.values()))
 
     def close(self) -> None:
+        """Close every store."""
         while self._stores:
             self._stores.popitem()[1].close()

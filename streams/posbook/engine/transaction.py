@@ -21,7 +21,7 @@ _OVERHEAD_BYTES = 64
 
 
 class Overlay:
-    """Writes on top of something readable. None is a deletion."""
+    """An overlay holds writes in memory on top of a table, and reads both as one. A write of None is a deletion."""
 
     def __init__(self, base: Readable | None) -> None:
         self.base = base
@@ -29,13 +29,17 @@ class Overlay:
         self._sorted: list[bytes] = []
 
     def get(self, key: bytes) -> bytes | None:
+        """Return the key's value, or None if it is absent or deleted."""
         value = self.writes.get(key, _ABSENT)
         if value is not _ABSENT:
             return value
         return None if self.base is None else self.base.get(key)
 
     def scan(self, prefix: bytes, start: bytes = b"") -> Iterator[tuple[bytes, bytes]]:
-        """Keys that are new after the scan began are not seen."""
+        """Return the keys with this prefix and their values, in order, from `start` on.
+
+        Keys that are new after the scan began are not seen.
+        """
         own = self._own(prefix, start)
         if self.base is None:
             return self._merged(own, iter(()))
@@ -70,7 +74,10 @@ class Overlay:
 
 
 class Transaction(Overlay):
-    """Reads see this transaction's writes, then those of the one being committed, then the store."""
+    """A transaction gathers the records, table writes and offsets that are committed together.
+
+    Reads see this transaction's writes, then those of the one being committed, then the store.
+    """
 
     def __init__(self, base: Readable, chunk_bytes: int) -> None:
         super().__init__(base)
@@ -82,10 +89,12 @@ class Transaction(Overlay):
         self._deadline: float | None = None
 
     def put(self, key: bytes, value: bytes) -> None:
+        """Set a key of the table."""
         self.writes[key] = value
         self._room_bytes -= len(key) + len(value) + _OVERHEAD_BYTES
 
     def delete(self, key: bytes) -> None:
+        """Remove a key from the table."""
         self.writes[key] = None
         self._room_bytes -= len(key) + _OVERHEAD_BYTES
 
@@ -97,6 +106,7 @@ class Transaction(Overlay):
         partition: int = BY_KEY,
         headers: Headers | None = None,
     ) -> None:
+        """Queue a record, to be produced when the transaction commits."""
         self.sends.append((topic, value, key, partition, headers))
         self._room_bytes -= len(value) + _OVERHEAD_BYTES
 
@@ -105,16 +115,22 @@ class Transaction(Overlay):
         self._room_bytes -= size_bytes
 
     def start_clock(self) -> None:
+        """Start a spell of work. If it lasts longer than CHUNK_SECONDS, the transaction is full."""
         self._deadline = monotonic() + CHUNK_SECONDS
 
     def is_full(self) -> bool:
-        """A stage that hears yes saves its place and returns."""
+        """Return whether the transaction has used up its bytes or its time.
+
+        If it has, a stage saves its cursor and returns.
+        """
         if self._deadline is not None and monotonic() > self._deadline:
             self._room_bytes = 0
         return self._room_bytes <= 0
 
     def stop_clock(self) -> None:
+        """End the spell of work, so that time spent waiting does not fill the transaction."""
         self._deadline = None
 
     def has_changes(self) -> bool:
+        """Return whether anything was sent or written. Offsets alone do not count."""
         return bool(self.sends or self.writes)

@@ -21,7 +21,10 @@ _POLL_SECONDS = 0.05
 
 
 class Fetch(NamedTuple):
-    """What a partition held from `start` up to `end`. Commit markers and aborted records count, and are left out."""
+    """A fetch holds a partition's records from offset `start` up to `end`.
+
+    Commit markers and aborted records take offsets in that range, and are left out of `records`.
+    """
 
     place: TP
     records: list[Any]
@@ -31,17 +34,25 @@ class Fetch(NamedTuple):
 
 
 def holds_abort_marker(_: Any, batch: Any) -> bool:
-    """Compaction leaves control batches with no record in them. aiokafka raises on those; Java's client reads on."""
+    """Return whether a control batch aborts its transaction.
+
+    Compaction leaves control batches with no record in them. aiokafka raises on those; Java's client reads on.
+    """
     record = next(batch, None)
     return record is not None and bool(ControlRecord.parse(record.key) == ABORT_MARKER)
 
 
 def as_unpacked(_: Any, place: Any, record: Any) -> Any:
-    """aiokafka would copy each record into a dataclass, which is most of the work of restoring a table."""
+    """Return the record unchanged.
+
+    By default aiokafka copies each record into a dataclass, which is most of the work of restoring a table.
+    """
     return record
 
 
 class ConsumerThread(driver.AIOKafkaConsumerThread):
+    """This thread runs aiokafka's consumer, which it sets to read only what is committed."""
+
     def _create_worker_consumer(self, transport: Any) -> Any:
         PartitionRecords._contains_abort_marker = holds_abort_marker
         PartitionRecords._consumer_record = as_unpacked
@@ -54,6 +65,7 @@ class ConsumerThread(driver.AIOKafkaConsumerThread):
         return consumer
 
     async def on_start(self) -> None:
+        """Start the consumer, and watch for errors of its group."""
         await super().on_start()
         self._watcher = asyncio.ensure_future(self._watch_group())
 
@@ -67,12 +79,18 @@ class ConsumerThread(driver.AIOKafkaConsumerThread):
             await asyncio.sleep(0.5)
 
     async def on_partitions_assigned(self, assigned: set[TP], generation_id: int = 0) -> None:
-        """aiokafka would start the heartbeats only afterwards, so a slow takeover would be undone again and again."""
+        """Start the heartbeats, and then take over the partitions.
+
+        If they started afterwards, as in aiokafka, a slow takeover would be undone again and again.
+        """
         self._ensure_consumer()._coordinator._start_heartbeat_task()
         await super().on_partitions_assigned(assigned, generation_id)
 
     async def fetch(self, wanted: set[TP], held_back: set[TP], unwanted: set[TP], generation: int) -> list[Fetch]:
-        """Of a partition that is held back, one fetch waits in memory."""
+        """Return what is new in the `wanted` partitions, and pause the `unwanted` ones.
+
+        Of a partition that is held back, one fetch waits in memory.
+        """
         consumer = self._ensure_consumer()
         subscription = consumer._subscription
         if subscription.reassignment_in_progress or generation != consumer._coordinator.generation:
@@ -97,8 +115,11 @@ class ConsumerThread(driver.AIOKafkaConsumerThread):
 
 
 class Consumer(driver.Consumer):
+    """This consumer fetches only what the tasks are ready for, and hands Faust one event for each fetch."""
+
     @property
     def tasks(self) -> Tasks:
+        """Return this worker's tasks."""
         tasks: Tasks = self.app.tasks  # type: ignore[attr-defined]
         return tasks
 
@@ -106,7 +127,7 @@ class Consumer(driver.Consumer):
         return ConsumerThread(self, loop=self.loop, beacon=self.beacon)
 
     async def perform_seek(self) -> None:
-        """Faust would seek to the group's offsets."""
+        """Seek each source to the offset that is stored in its table. Faust would seek to the group's offsets."""
         tasks = self.tasks
         if tasks.generation != self.app.tables.recovery._generation_id:  # type: ignore[attr-defined]
             return  # a recovery that a newer rebalance has overtaken
@@ -119,7 +140,7 @@ class Consumer(driver.Consumer):
             assigned[place].next_offset = offset
 
     async def verify_all_partitions_active(self) -> None:
-        """Faust's watchdog takes a paused changelog for a stuck one."""
+        """Do nothing. Faust's watchdog takes a paused changelog for a stuck one."""
 
     def _wanted(self) -> tuple[set[TP], set[TP], set[TP]]:
         """Faust resumes partitions before it has rewound them, so its own list of active ones is not used."""
@@ -136,6 +157,7 @@ class Consumer(driver.Consumer):
         return wanted, held_back, self.assignment() - wanted - held_back
 
     async def on_start(self) -> None:
+        """Start the consumer, and keep copying the tasks' committed offsets to the group."""
         await super().on_start()
         self.add_future(keep_telling(self._thread, self.tasks.committed_offsets))
 
@@ -174,4 +196,6 @@ class Consumer(driver.Consumer):
 
 
 class Transport(driver.Transport):
+    """This is Faust's aiokafka transport, with our consumer in the place of its own."""
+
     Consumer = Consumer

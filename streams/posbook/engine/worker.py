@@ -28,7 +28,7 @@ AddPages = Callable[[Application], None]
 
 @contextmanager
 def claimed_folder(settings: Settings) -> Iterator[Path]:
-    """The worker's own part of --data-dir, locked against other workers."""
+    """Yield the worker's own part of --data-dir, locked against other workers."""
     folder = (settings.data_dir / settings.prefix).absolute()
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -44,6 +44,7 @@ def claimed_folder(settings: Settings) -> Iterator[Path]:
 
 
 def check_http_address(settings: Settings) -> None:
+    """Raise PosbookError if the worker could not listen on its HTTP port."""
     if settings.http_port is not None:
         try:
             family = socket.AF_INET6 if ":" in settings.http_host else socket.AF_INET
@@ -54,7 +55,7 @@ def check_http_address(settings: Settings) -> None:
 
 
 def serve(cluster: Cluster, plan: Plan, folder: Path, add_pages: AddPages | None) -> None:
-    """Work until SIGTERM or SIGINT."""
+    """Run the plan's stages until SIGTERM or SIGINT."""
     # A transaction holds tens of thousands of small objects, which the collector would go through again and again.
     gc.freeze()
     gc.set_threshold(200_000, 5, 5)

@@ -15,7 +15,10 @@ from posbook.topology.topics.names import Topics, TopicSet
 
 
 class DeadLetter(Struct):
-    """`id` is its offset, after a sender that has its own topics. With `sha256`, `value` is only the start."""
+    """A dead letter holds input that could not be read, with its origin and the reason.
+
+    `id` is its offset, after a sender that has its own topics. With `sha256`, `value` is only the start.
+    """
 
     id: str
     time_ms: int
@@ -54,7 +57,7 @@ def _topics(cluster: Cluster) -> Topics:
 
 
 def dead_letters(cluster: Cluster, last: int | None = None) -> Iterator[DeadLetter]:
-    """The oldest of each topic first. With `last`, only about so many of each are read."""
+    """Yield the dead letters, the oldest of each topic first. With `last`, only about so many of each are read."""
     for topic_set in _topics(cluster).topic_sets:
         places = places_of(cluster, topic_set.dead_letters)
         # Each may have a commit marker of its own.
@@ -63,6 +66,7 @@ def dead_letters(cluster: Cluster, last: int | None = None) -> Iterator[DeadLett
 
 
 def find(cluster: Cluster, identifier: str) -> DeadLetter:
+    """Return the dead letter with this id, or raise PosbookError."""
     letter = next((letter for letter in dead_letters(cluster) if letter.id == identifier), None)
     if letter is None:
         raise PosbookError(f"there is no dead letter {shown(identifier)}; `posbook dlq list` gives their ids")
@@ -70,7 +74,10 @@ def find(cluster: Cluster, identifier: str) -> DeadLetter:
 
 
 def replay(cluster: Cluster, letter: DeadLetter, mended: bytes | None, force: bool) -> None:
-    """It goes to the topic that it came from, as new input."""
+    """Send a dead letter, or its mended form, as new input to the topic that it came from.
+
+    Unless `force` is set, one that would be unreadable again is refused.
+    """
     if letter.origin_topic not in _topics(cluster).inputs:
         raise PosbookError(f"dead letter {letter.id} did not come from an input topic of this book")
     if mended is None and letter.sha256 is not None:

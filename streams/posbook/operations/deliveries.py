@@ -17,7 +17,10 @@ from posbook.topology.topics.names import Topics
 
 
 class Undelivered(Struct):
-    """`destination` is None for the sender's folder under --out-dir."""
+    """This describes a report file that is pending or has failed.
+
+    `destination` is None for the sender's folder under --out-dir.
+    """
 
     id: str
     status: Literal["pending", "failed"]
@@ -28,6 +31,7 @@ class Undelivered(Struct):
 
 
 def undelivered(cluster: Cluster) -> list[Undelivered]:
+    """Return the report files that are pending or have failed, in the order of their requests."""
     found = []
     for place in places_of(cluster, Topics(cluster.settings.prefix).assembler_changelog):
         for key, value in table_at(cluster, place, lambda key: key.startswith((FILE, FAILED))).items():

@@ -30,7 +30,7 @@ _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 
 
 class Location(NamedTuple):
-    """A URL, taken apart and unquoted. For S3 the host is the bucket."""
+    """A location is a destination's URL, taken apart and unquoted. For S3 the host is the bucket."""
 
     kind: Kind
     host: str
@@ -102,7 +102,10 @@ Variable = Annotated[str, AfterValidator(_variable)]
 
 
 class Destination(BaseModel):
-    """docs/destinations.md explains each. `format = "csv.gz"` is held as `format = "csv"` and `gzip = true`."""
+    """This holds one `[destinations.NAME]` table, which says where report files go.
+
+    Each key is explained in docs/destinations.md. `format = "csv.gz"` is held as `format = "csv"` and `gzip = true`.
+    """
 
     model_config = ConfigDict(extra="forbid", frozen=True, hide_input_in_errors=True)
 
@@ -150,7 +153,10 @@ class Destination(BaseModel):
 
     @model_validator(mode="after")
     def _keys_agree(self) -> Self:
-        """A key without effect is an error: a `ca_file` beside ftp:// would look like protection."""
+        """Refuse keys that clash, lack a partner, or have no effect.
+
+        A key without effect is an error: a `ca_file` beside ftp:// would look like protection.
+        """
         kind, given = self.location.kind, set[str]()
         for key, value in self:
             if value is None or key in _COMMON_KEYS:
@@ -173,11 +179,12 @@ class Destination(BaseModel):
 
     @property
     def location(self) -> Location:
+        """Return the parts of the URL."""
         return _locate(self.url)
 
     @property
     def public_url(self) -> str:
-        """The URL without the user and without a slash at its end. A relative path stays as it is."""
+        """Return the URL without the user and without a slash at its end. A relative path stays as it is."""
         if self.location.kind == "file":
             path = Path(self.location.path)
             return path.as_uri() if path.is_absolute() else str(path)
@@ -186,10 +193,11 @@ class Destination(BaseModel):
 
     @property
     def variables(self) -> set[str]:
-        """The environment variables that the table names."""
+        """Return the environment variables that the table names."""
         return {variable for name in CREDENTIALS if (variable := getattr(self, f"{name}_env"))}
 
     def has_url(self, text: str) -> bool:
+        """Return whether the text is this destination's URL, with or without a slash at its end."""
         forms = [self.public_url, self.url] if self.location.kind == "file" else [self.public_url]
         return any(text in (form, f"{form}/") for form in forms)
 
@@ -209,7 +217,7 @@ def _require_partners(kind: Kind, given: set[str]) -> None:
 
 
 def choose(destinations: Mapping[str, Destination], sender: str, asked: str | None, default: str | None) -> str | None:
-    """The name of the destination for a request whose ResponseDestination(726) is `asked`.
+    """Return the name of the destination for a request whose ResponseDestination(726) is `asked`.
 
     Another sender's destination gives None, like one that does not exist. Of several with the URL that is asked for,
     the sender's default wins, else the first.

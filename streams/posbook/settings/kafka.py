@@ -54,6 +54,7 @@ def _flattened(table: Mapping[str, Any], start: str = "") -> Iterator[tuple[str,
 
 
 def checked(table: Any) -> dict[str, str]:
+    """Return the `[kafka]` table as librdkafka takes it, or raise ValueError for a setting that is not allowed."""
     if not isinstance(table, Mapping):
         raise ValueError("must be a table")
     config = {"sasl.mechanism" if key == "sasl.mechanisms" else key: value for key, value in _flattened(table)}

@@ -68,6 +68,8 @@ Identifier = Annotated[str, AfterValidator(_identifier)]
 
 
 class Sender(BaseModel):
+    """This holds one `[senders.NAME]` table: whose accounts a sender may touch, and how it is answered."""
+
     model_config = ConfigDict(extra="forbid", frozen=True)
 
     firm: Identifier | None = None
@@ -83,7 +85,7 @@ class Sender(BaseModel):
 
 
 class Settings(BaseSettings):
-    """docs/settings.md explains each."""
+    """This holds every setting of a worker or a command. docs/settings.md explains each."""
 
     model_config = SettingsConfigDict(
         env_prefix=ENVIRONMENT_PREFIX, env_nested_delimiter=None, hide_input_in_errors=True, extra="forbid"
@@ -154,7 +156,10 @@ class Settings(BaseSettings):
         dotenv_settings: PydanticBaseSettingsSource,
         file_secret_settings: PydanticBaseSettingsSource,
     ) -> tuple[PydanticBaseSettingsSource, ...]:
-        """Only `load` reads the environment, so that `Settings(...)` means what it says."""
+        """Take settings from the constructor's arguments alone.
+
+        Only `load` reads the environment, so that `Settings(...)` means what it says.
+        """
         return (init_settings,)
 
     @model_validator(mode="after")
@@ -176,6 +181,7 @@ class Settings(BaseSettings):
         return self
 
     def private_senders(self) -> list[str]:
+        """Return the senders that have topics of their own."""
         return [
             name
             for name, each in self.senders.items()
@@ -183,6 +189,7 @@ class Settings(BaseSettings):
         ]
 
     def rules(self) -> Rules:
+        """Return the settings that change a rule of the book, as the book takes them."""
         return Rules(
             Identity(self.account_roles, self.exchange_in_identity),
             self.max_days_ahead,
@@ -195,16 +202,20 @@ class Settings(BaseSettings):
         )
 
     def codec(self, patient: bool = True) -> RecordCodec:
-        """One that is not `patient` never blocks on the registry."""
+        """Return a codec for records, with these limits and this schema registry.
+
+        One that is not `patient` never blocks on the registry.
+        """
         limits = Limits(**{name: getattr(self, name) for name in Limits.__struct_fields__})
         url = self.schema_registry_url.get_secret_value() if self.schema_registry_url else None
         return RecordCodec(limits, url, patient=patient)
 
     def operator(self) -> str:
-        """Who an operator's command speaks as, unless it is told."""
+        """Return the sender that an operator's command uses by default: the first operator, or else "OPERATOR"."""
         return next((name for name, sender in self.senders.items() if sender.operator), "OPERATOR")
 
     def required_brokers(self) -> str:
+        """Return the brokers' addresses, or raise PosbookError if none is set."""
         if self.brokers is None:
             raise PosbookError("no broker is given: use --brokers HOST:PORT, POSBOOK_BROKERS, or `brokers` in --config")
         return self.brokers

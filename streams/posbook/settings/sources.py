@@ -27,7 +27,10 @@ _SERVICE_LINK = re.compile(r"POSBOOK_(\w+_)?(SERVICE_HOST|SERVICE_PORT(_\w+)?|PO
 
 
 def load(config: Path | None = None, **flags: Any) -> Settings:
-    """A flag that is None was not given."""
+    """Return the settings from the flags, the environment and the file, or raise PosbookError for a bad one.
+
+    A flag that is None was not given.
+    """
     given = _from_file(config) | _from_environment() | {name: flag for name, flag in flags.items() if flag is not None}
     try:
         loaded = Settings(**given)

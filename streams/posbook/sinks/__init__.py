@@ -11,19 +11,23 @@ __all__ = ["OtherContentError", "Published", "Sink", "check", "folder_of", "open
 
 
 def open_sink(destination: Destination) -> Sink:
-    """It connects only when it is used, so a destination that is down can be opened."""
+    """Return the sink for a destination.
+
+    It connects only when it is used, so a destination that is down can be opened.
+    """
     if destination.location.kind == "file":
         return LocalSink(destination.location.path)
     return RemoteSink(destination, _connector(destination))
 
 
 def check(destination: Destination) -> None:
-    """Raises PosbookError for an extra, a variable or a file that is missing or unfit. It opens no connection."""
+    """Raise PosbookError if a destination lacks a usable extra, variable or file. It opens no connection."""
     if destination.location.kind != "file":
         _connector(destination).check(credentials.read(destination))
 
 
 def folder_of(destination: Destination, sender: str) -> str:
+    """Return the sender's folder at a destination, or "" if senders have no folders there."""
     return names.safe(sender) if destination.sender_folders else ""
 
 

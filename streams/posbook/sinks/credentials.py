@@ -14,6 +14,8 @@ _MOST_BYTES = 1 << 16
 
 @dataclass(frozen=True, repr=False)
 class Credentials:
+    """This holds a destination's user and secrets. Its repr shows none of them."""
+
     user: str | None = None
     password: str | None = None
     key_passphrase: str | None = None
@@ -22,7 +24,10 @@ class Credentials:
     session_token: str | None = None
 
     def hidden_in(self, text: str) -> str:
-        """Servers echo what they were sent. A user's name is often a part of other words, so it must stand alone."""
+        """Return the text with *** in the place of each credential.
+
+        Servers echo what they were sent. A user's name is often a part of other words, so it must stand alone.
+        """
         secrets = [value for name, value in asdict(self).items() if value and name != "user"]
         # A server that takes UTF-8 for Latin-1 echoes a secret garbled, but legibly.
         secrets += [secret.encode(errors="replace").decode("latin-1") for secret in secrets if not secret.isascii()]
@@ -33,7 +38,10 @@ class Credentials:
 
 
 def read(destination: Destination) -> Credentials:
-    """Read for each connection, so that a file that is replaced takes effect without a restart."""
+    """Read a destination's credentials from their variables and files.
+
+    That is done for each connection, so that a file that is replaced takes effect without a restart.
+    """
     values = {name: _configured(destination, name) for name in CREDENTIALS}
     values["user"] = values["user"] or destination.location.user
     if destination.location.kind == "s3" and not values["access_key_id"]:
@@ -46,7 +54,7 @@ def read(destination: Destination) -> Credentials:
 
 
 def tls_context(ca_file: Path | None) -> ssl.SSLContext:
-    """Verifies the chain and the host name, against `ca_file` alone if there is one."""
+    """Return a TLS context that verifies the chain and the host name, against `ca_file` alone if there is one."""
     try:
         return ssl.create_default_context(cafile=ca_file)
     except ssl.SSLError:

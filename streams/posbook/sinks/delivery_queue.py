@@ -21,7 +21,10 @@ _LONGEST_DELAY_SECONDS = 30.0
 
 @dataclass(frozen=True)
 class Delivery(Generic[T]):
-    """`attempt` may be called many times, so it must give the same bytes each time."""
+    """A delivery says how to write one file, and what its result is if that is given up.
+
+    `attempt` may be called many times, so it must give the same bytes each time.
+    """
 
     destination: str
     attempt: Callable[[], T]
@@ -29,7 +32,10 @@ class Delivery(Generic[T]):
 
 
 class DeliveryQueue(Generic[T]):
-    """Results gather in `finished`. With no deadline, a delivery is tried once, on the caller's thread."""
+    """This queue tries each destination's deliveries in turn, until they succeed or are given up.
+
+    Results gather in `finished`. With no deadline, a delivery is tried once, on the caller's thread.
+    """
 
     def __init__(self, wake: Callable[[], None], deadline_seconds: float | None) -> None:
         self.finished: deque[T] = deque()
@@ -40,6 +46,7 @@ class DeliveryQueue(Generic[T]):
         self._lock = threading.Lock()
 
     def submit(self, delivery: Delivery[T]) -> None:
+        """Queue a delivery behind the others for its destination, or run it now if there is no deadline."""
         if self._deadline_seconds is None:
             self._run(delivery, 0)
             return

@@ -21,13 +21,17 @@ _STRAY_BYTES = {0xDC00 + byte: byte for byte in range(0x80, 0x100)}
 
 
 class FtpConnector:
+    """This opens connections to one FTP or FTPS destination."""
+
     def __init__(self, destination: Destination) -> None:
         self._destination = destination
 
     def check(self, login: Credentials) -> None:
+        """Raise PosbookError if the destination's `ca_file` cannot be used."""
         self._context()
 
     def connect(self, login: Credentials) -> "FtpConnection":
+        """Connect to the server and log in, verifying its certificate for FTPS."""
         where, timeout_seconds = self._destination.location, self._destination.timeout_seconds
         return FtpConnection(
             _VerifyingFileSystem(
@@ -89,13 +93,17 @@ class _VerifyingFileSystem(FTPFileSystem):  # type: ignore[misc]
 
 
 class FtpConnection(RenamingConnection):
-    """Much goes to the client directly: fsspec's files resume at each block, and `info` and `mkdir` list a folder."""
+    """This is one logged-in FTP session.
+
+    Much goes to ftplib directly: fsspec's files resume at each block, and its `info` and `mkdir` list a folder.
+    """
 
     def __init__(self, files: _VerifyingFileSystem) -> None:
         self._files = files
         self._client: ftplib.FTP = files.ftp
 
     def size_of(self, path: str) -> int | None:
+        """Return a file's size, or None if the server answers 550."""
         self._client.voidcmd("TYPE I")
         try:
             size_bytes = self._client.size(path)
@@ -108,9 +116,11 @@ class FtpConnection(RenamingConnection):
         return size_bytes
 
     def download(self, path: str, size_bytes: int, take: Callable[[bytes], None]) -> None:
+        """Pass a file's bytes to `take`, a block at a time."""
         self._client.retrbinary(f"RETR {path}", take, _BLOCK_BYTES)
 
     def close(self) -> None:
+        """Send QUIT and close the socket, without waiting for the answer."""
         with suppress(OSError):
             self._client.putcmd("QUIT")
         self._client.close()

@@ -9,7 +9,10 @@ from posbook.errors import PosbookError
 
 
 def trusted_keys(known_hosts: Path, host: str, port: int) -> list[PKey]:
-    """paramiko's own reader knows no `@revoked`, and finds one key of a type, where a rotation needs two."""
+    """Return the keys that known_hosts trusts for a server, or raise PosbookError if there is none.
+
+    The reader in paramiko knows no `@revoked`, and finds one key of a type, where a rotation needs two.
+    """
     name = host if port == 22 else f"[{host}]:{port}"
     try:
         lines = [line.split() for line in known_hosts.read_text(errors="replace").splitlines()]

@@ -10,19 +10,25 @@ from posbook.sinks.sink import Published, Write, measure, steps
 
 
 class LocalSink:
+    """This sink publishes files under a local folder."""
+
     def __init__(self, root: str | Path) -> None:
         self._root, self._closed = Path(root).absolute(), False
 
     def publish(self, folder: str, name: str, write: Write) -> Published:
+        """Publish what `write` writes as one file, and return its size and hash."""
         return publish(self._open_folder(folder, name), name, write)
 
     def clear_leftovers(self, folder: str, name: str) -> None:
+        """Remove the temporary files that a crash left of a file and its manifest."""
         clear_leftovers(self._open_folder(folder, name), name)
 
     def address(self, folder: str, name: str) -> str:
+        """Return the file's file:// URL."""
         return self._root.joinpath(*steps(folder, name)).as_uri()
 
     def close(self) -> None:
+        """Make later calls to publish or to clear leftovers fail."""
         self._closed = True
 
     def _open_folder(self, folder: str, name: str) -> Path:
@@ -32,7 +38,10 @@ class LocalSink:
 
 
 def publish(folder: Path, name: str, write: Write) -> Published:
-    """A file that is already there with the same content is a success."""
+    """Write a file durably, show it under its name only when it is whole, and return its size and hash.
+
+    A file that is already there with the same content is a success.
+    """
     _make_durably(folder)
     temporary, final = folder / names.temporary_name(name), folder / name
     try:

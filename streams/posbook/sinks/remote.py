@@ -23,47 +23,60 @@ _MOST_CHARACTERS = 300
 
 
 class Source:
-    """The bytes to upload. Reading fails once the sink is closed."""
+    """A source gives the bytes to upload. Reading fails once the sink is closed."""
 
     def __init__(self, stream: BinaryIO, size_bytes: int, require_open: Callable[[], None]) -> None:
         self._stream, self.size_bytes, self._require_open = stream, size_bytes, require_open
         stream.seek(0)
 
     def read(self, size_bytes: int = -1) -> bytes:
+        """Return the next bytes, up to `size_bytes` of them."""
         self._require_open()
         return self._stream.read(size_bytes)
 
     def blocks(self, size_bytes: int) -> Iterator[bytes]:
+        """Yield the remaining bytes in blocks of this size."""
         while block := self.read(size_bytes):
             yield block
 
 
 class Connection(Protocol):
-    """Paths are absolute. A server that stays silent for the destination's timeout raises TimeoutError."""
+    """A connection reads and creates files on one server.
+
+    Paths are absolute. A server that stays silent for the destination's timeout raises TimeoutError.
+    """
 
     def size_of(self, path: str) -> int | None:
-        """None only if the server says that there is no such file."""
+        """Return a file's size, or None only if the server says that there is no such file."""
 
-    def download(self, path: str, size_bytes: int, take: Callable[[bytes], None]) -> None: ...
+    def download(self, path: str, size_bytes: int, take: Callable[[bytes], None]) -> None:
+        """Pass a file's bytes to `take`, a block at a time."""
 
     def create(self, path: str, source: Source) -> None:
-        """All of it or nothing. Raises FileExistsError if the name is taken."""
+        """Create the whole file or nothing. Raise FileExistsError if the name is taken."""
 
-    def clear_leftovers(self, path: str) -> None: ...
+    def clear_leftovers(self, path: str) -> None:
+        """Remove what an interrupted upload left of a file and its manifest."""
 
     def close(self) -> None:
-        """Never waits for the server."""
+        """Close the connection, without waiting for the server."""
 
 
 class Connector(Protocol):
-    def check(self, login: Credentials) -> None:
-        """Raises PosbookError for a file that `connect` could not use."""
+    """A connector opens connections to one destination."""
 
-    def connect(self, login: Credentials) -> Connection: ...
+    def check(self, login: Credentials) -> None:
+        """Raise PosbookError for a key or certificate file that `connect` could not use."""
+
+    def connect(self, login: Credentials) -> Connection:
+        """Return a new connection that uses these credentials."""
 
 
 class RemoteSink:
-    """Each call has a connection of its own, so none goes stale or is left in an unknown state."""
+    """This sink publishes files on a server.
+
+    Each call has a connection of its own, so none goes stale or is left in an unknown state.
+    """
 
     def __init__(self, destination: Destination, connector: Connector) -> None:
         self._destination, self._connector = destination, connector
@@ -72,6 +85,10 @@ class RemoteSink:
         self._lock = threading.Lock()
 
     def publish(self, folder: str, name: str, write: Write) -> Published:
+        """Write the file locally, upload it, and return its size and hash.
+
+        Raise OtherContentError if the name is taken by other bytes.
+        """
         path = self._path(folder, name)
         self._require_open()
         if self._failing:
@@ -87,12 +104,15 @@ class RemoteSink:
         return published
 
     def clear_leftovers(self, folder: str, name: str) -> None:
+        """Remove what a crash left of a file and its manifest."""
         self._clear(self._path(folder, name))
 
     def address(self, folder: str, name: str) -> str:
+        """Return the file's URL, without credentials."""
         return "/".join([self._destination.public_url, *steps(folder, name)])
 
     def close(self) -> None:
+        """Make transfers stop at their next block, and later calls fail."""
         self._closed = True
 
     def _path(self, folder: str, name: str) -> str:
@@ -120,7 +140,7 @@ class RemoteSink:
         return size_bytes == published.size_bytes and self._sha256(connection, path, size_bytes) == published.sha256
 
     def _clear_interrupted(self) -> None:
-        """An upload that lost its connection could not remove its own part."""
+        """Remove the parts of uploads that lost their connection, and so could not remove their own."""
         with self._lock:
             paths = list(self._interrupted)
         for path in paths:

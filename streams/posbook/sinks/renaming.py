@@ -9,16 +9,22 @@ from posbook.sinks.remote import Source, undo
 
 
 class RenamingConnection(ABC):
-    """fsspec's `exists`, `isdir` and `makedirs` take any failure for "not there", so none of them is used."""
+    """This connection creates a file by uploading it under a temporary name and renaming it.
+
+    It avoids fsspec's `exists`, `isdir` and `makedirs`, which take any failure for "not there".
+    """
 
     @abstractmethod
-    def size_of(self, path: str) -> int | None: ...
+    def size_of(self, path: str) -> int | None:
+        """Return a file's size, or None only if the server says that there is no such file."""
 
     @abstractmethod
-    def download(self, path: str, size_bytes: int, take: Callable[[bytes], None]) -> None: ...
+    def download(self, path: str, size_bytes: int, take: Callable[[bytes], None]) -> None:
+        """Pass a file's bytes to `take`, a block at a time."""
 
     @abstractmethod
-    def close(self) -> None: ...
+    def close(self) -> None:
+        """Close the connection, without waiting for the server."""
 
     @abstractmethod
     def _upload(self, path: str, source: Source) -> None: ...
@@ -39,6 +45,7 @@ class RenamingConnection(ABC):
     def _names_in(self, folder: str) -> list[str]: ...
 
     def create(self, path: str, source: Source) -> None:
+        """Create a whole file, and any folder above it. Raise FileExistsError if the name is taken."""
         folder, name = posixpath.split(path)
         self._make_folders(folder)
         temporary = posixpath.join(folder, names.temporary_name(name))
@@ -56,6 +63,7 @@ class RenamingConnection(ABC):
             raise
 
     def clear_leftovers(self, path: str) -> None:
+        """Remove the temporary files that a crash left of a file and its manifest."""
         folder, name = posixpath.split(path)
         if self._has_folder(folder):
             for candidate in self._names_in(folder):

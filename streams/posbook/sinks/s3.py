@@ -28,16 +28,20 @@ _NO_PROFILES = {
 
 
 class S3Connector:
+    """This opens connections to one S3 destination."""
+
     def __init__(self, destination: Destination) -> None:
         self._destination = destination
         # Kept, because it holds the description of the service, which is slow to load.
         self._session = AioSession(_NO_PROFILES)
 
     def check(self, login: Credentials) -> None:
+        """Raise PosbookError if the destination's `ca_file` cannot be used."""
         if self._destination.ca_file:
             tls_context(self._destination.ca_file)
 
     def connect(self, login: Credentials) -> "S3Connection":
+        """Return a client for the bucket that tries each request once. Nothing is sent yet."""
         destination, environment = self._destination, os.environ
         for name in ("botocore", "aiobotocore", "s3fs"):
             # Below this level they log each request's headers, with the key's id and the token.
@@ -84,23 +88,29 @@ class _OneTryFileSystem(S3FileSystem):  # type: ignore[misc]
 
 
 class S3Connection:
-    """Makes the requests itself, since s3fs's uploads have no timeout for a part that stalls."""
+    """This reads and creates objects in one bucket.
+
+    It makes the requests itself, since s3fs's uploads have no timeout for a part that stalls.
+    """
 
     def __init__(self, files: _OneTryFileSystem, bucket: str, timeout_seconds: float) -> None:
         self._files, self._bucket, self._timeout_seconds = files, bucket, timeout_seconds
 
     def size_of(self, path: str) -> int | None:
+        """Return an object's size, or None if there is no such object."""
         try:
             return int(self._call("head_object", Key=path[1:])["ContentLength"])
         except FileNotFoundError:
             return None
 
     def download(self, path: str, size_bytes: int, take: Callable[[bytes], None]) -> None:
+        """Pass an object's bytes to `take`, a range at a time."""
         for start in range(0, size_bytes, _PART_BYTES):
             end = min(start + _PART_BYTES, size_bytes) - 1
             take(self._call("get_object", Key=path[1:], Range=f"bytes={start}-{end}")["Body"])
 
     def create(self, path: str, source: Source) -> None:
+        """Upload an object, in parts if it is large. Raise FileExistsError if the key is taken."""
         if source.size_bytes <= _PART_BYTES:
             self._unless_taken("put_object", path, **_checked(source.read(_PART_BYTES)))
             return
@@ -116,6 +126,7 @@ class S3Connection:
             raise
 
     def clear_leftovers(self, path: str) -> None:
+        """Abort the unfinished multipart uploads of an object and its manifest."""
         key, after = path[1:], dict[str, str]()
         while True:
             page = self._call("list_multipart_uploads", Prefix=key, **after)
@@ -127,6 +138,7 @@ class S3Connection:
             after = {"KeyMarker": page["NextKeyMarker"], "UploadIdMarker": page["NextUploadIdMarker"]}
 
     def close(self) -> None:
+        """Close the client, waiting a second at most."""
         with suppress(Exception):
             sync(self._files.loop, self._files.disconnect, timeout=1)
 
@@ -147,7 +159,7 @@ class S3Connection:
             self._call(method, Key=path[1:], **parameters)
 
     def _call(self, method: str, **parameters: Any) -> Any:
-        """The limit is on the whole request: botocore's own do not run while a body is being sent."""
+        """Make one request, with a limit on all of it: botocore's own do not run while a body is being sent."""
         files = self._files
         try:
             return sync(

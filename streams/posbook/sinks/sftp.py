@@ -24,14 +24,18 @@ _LOG_CHANNEL = "paramiko.posbook"
 
 
 class SftpConnector:
+    """This opens connections to one SFTP destination."""
+
     def __init__(self, destination: Destination) -> None:
         self._destination = destination
 
     def check(self, login: Credentials) -> None:
+        """Raise PosbookError if `known_hosts` or `key_file` cannot be used."""
         self._host_keys()
         self._private_key(login)
 
     def connect(self, login: Credentials) -> "SftpConnection":
+        """Connect to the server, verify its host key, and log in."""
         host_keys, key = self._host_keys(), self._private_key(login)
         where, timeout_seconds = self._destination.location, self._destination.timeout_seconds
         # paramiko logs what the server says, and a traceback for each failure that it also raises.
@@ -90,7 +94,7 @@ def _verify(transport: paramiko.Transport, host_keys: list[paramiko.PKey]) -> No
 
 
 def _log_in(transport: paramiko.Transport, login: Credentials, key: paramiko.PKey | None) -> None:
-    """A server may want the key, the password, or both."""
+    """Log in with the key, the password, or both, as the server wants."""
     user = cast(str, login.user)
     if key is not None:
         with suppress(paramiko.AuthenticationException):
@@ -119,15 +123,19 @@ class _VerifiedFileSystem(SFTPFileSystem):  # type: ignore[misc]
 
 
 class SftpConnection(RenamingConnection):
+    """This is one logged-in SFTP session. A watchdog gives each call its timeout."""
+
     def __init__(self, files: _VerifiedFileSystem, watchdog: Watchdog, close: Callable[[], None]) -> None:
         self._files, self._watchdog, self._close = files, watchdog, close
 
     def size_of(self, path: str) -> int | None:
+        """Return a file's size, or None if the server says that there is no such file."""
         with self._watchdog.watching(), suppress(FileNotFoundError):
             return self._files.ftp.stat(path).st_size or 0
         return None
 
     def download(self, path: str, size_bytes: int, take: Callable[[bytes], None]) -> None:
+        """Pass a file's bytes to `take`, a block at a time."""
         for start in range(0, size_bytes, _BLOCK_BYTES):
             # Opened for each block, because an open file keeps answers that come after paramiko stopped waiting.
             with self._watchdog.watching(), self._files.open(path, "rb") as remote:
@@ -135,6 +143,7 @@ class SftpConnection(RenamingConnection):
                     take(block)
 
     def close(self) -> None:
+        """Stop the watchdog, and close the session and its socket."""
         self._close()
 
     def _upload(self, path: str, source: Source) -> None:

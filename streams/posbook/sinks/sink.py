@@ -11,7 +11,7 @@ Write = Callable[[BinaryIO], object]
 
 
 class PermanentError(OSError):
-    """Trying again cannot help."""
+    """A delivery has failed in a way that trying again cannot mend."""
 
 
 class OtherContentError(PermanentError):
@@ -19,31 +19,37 @@ class OtherContentError(PermanentError):
 
 
 class Published(NamedTuple):
+    """This gives the size and the SHA-256 of a file that was published."""
+
     size_bytes: int
     sha256: str
 
 
 class Sink(Protocol):
-    """`folder` is one step below the destination's URL, or "" for none. Threads may share a sink.
+    """A sink publishes files at one destination.
 
-    A failure is an OSError whose text is one line without credentials. What `write` raises passes unchanged.
+    `folder` is one step below the destination's URL, or "" for none. Threads may share a sink. A failure is an OSError
+    whose text is one line without credentials. What `write` raises passes unchanged.
     """
 
     def publish(self, folder: str, name: str, write: Write) -> Published:
-        """Never shows a part, and never replaces other content. The same content already there is a success."""
+        """Publish what `write` writes as one file, and return its size and hash.
+
+        It never shows a part, and never replaces other content. The same content already there is a success.
+        """
 
     def clear_leftovers(self, folder: str, name: str) -> None:
-        """Removes what a crash left of a file and its manifest."""
+        """Remove what a crash left of a file and its manifest."""
 
     def address(self, folder: str, name: str) -> str:
-        """The file's URL, without credentials."""
+        """Return the file's URL, without credentials."""
 
     def close(self) -> None:
-        """Does not wait. A transfer to a server stops at its next block, and later calls fail."""
+        """Close the sink without waiting. A transfer to a server stops at its next block, and later calls fail."""
 
 
 def steps(folder: str, name: str) -> list[str]:
-    """The path below the destination's URL."""
+    """Return the steps of the path below the destination's URL, or raise PermanentError if one is unsafe."""
     path = [folder, name] if folder else [name]
     if not all(map(names.is_step, path)):
         raise PermanentError("the name of a folder or a file is not one safe step of a path")
@@ -51,6 +57,7 @@ def steps(folder: str, name: str) -> list[str]:
 
 
 def measure(stream: BufferedIOBase) -> Published:
+    """Read a stream from its start, and return its size and SHA-256."""
     stream.seek(0)
     digest = hashlib.file_digest(stream, "sha256")
     return Published(stream.tell(), digest.hexdigest())

@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 
 
 class Watchdog:
-    """Shuts a socket down when it has not been fed in time, which wakes whatever waits on that socket."""
+    """A watchdog shuts a socket down unless it is fed in time, which wakes whatever waits on that socket."""
 
     def __init__(self, connection: socket.socket, timeout_seconds: float) -> None:
         self._connection, self._timeout_seconds = connection, timeout_seconds
@@ -17,11 +17,12 @@ class Watchdog:
         threading.Thread(target=self._watch, name="watchdog", daemon=True).start()
 
     def feed(self) -> None:
+        """Start the timeout again from now."""
         self._deadline = time.monotonic() + self._timeout_seconds
 
     @contextmanager
     def watching(self) -> Iterator[None]:
-        """Whatever the library makes of the dead socket becomes a TimeoutError."""
+        """Run a block under a fresh timeout. If that expires, raise TimeoutError in place of the library's error."""
         self.feed()
         try:
             yield
@@ -32,6 +33,7 @@ class Watchdog:
             raise TimeoutError
 
     def stop(self) -> None:
+        """End the watchdog's thread, and leave the socket as it is."""
         self._stopped.set()
 
     def _watch(self) -> None:

@@ -24,10 +24,13 @@ _TAGS_SHOWN = {"35", "710", "721", "722", "727", "728", "729", "58", "1", "703",
 
 
 class Story:
+    """This is the demo's day in the book, told in numbered chapters."""
+
     def __init__(self, console: Console, connection: Connection, client: Client) -> None:
         self._console, self._connection, self._client, self._chapters = console, connection, client, 0
 
     def tell(self) -> None:
+        """Send each chapter's messages, and print them with the book's replies."""
         today = date_at(int(time.time() * 1000))
         next_june = f"{int(today[:4]) + 1}06"
         future, call = f"55=ES|167=FUT|200={next_june}", f"55=IBM|200={next_june}|201=1|202=150"

@@ -30,7 +30,7 @@ class _Listing:
 
 
 def _listings(year: int) -> list[_Listing]:
-    """The story's future, call and shares are among them."""
+    """Return the market's instruments, with the story's future, call and shares among them."""
 
     def future(symbol: str, month: str, multiplier: int, currency: str, price: str, tick: str) -> _Listing:
         fields = f"55={symbol}|167=FUT|200={year}{month}|231={multiplier}|15={currency}"
@@ -54,7 +54,7 @@ def _listings(year: int) -> list[_Listing]:
 
 
 class Traffic:
-    """It is all booked on the business day after the one that the story closed."""
+    """This sends a made-up market's messages, all for the business day after the one that the story closed."""
 
     def __init__(self, connection: Connection) -> None:
         today = date_at(int(time.time() * 1000))
@@ -64,6 +64,7 @@ class Traffic:
         self._random, self._ids, self._steps = Random(1), count(1), count()
 
     def open_the_day(self) -> None:
+        """Send the opening prices, cash and trades."""
         for listing in self._listings:
             self._price(listing)
         for owner in self._owners:
@@ -73,6 +74,10 @@ class Traffic:
         self.step()
 
     def step(self) -> None:
+        """Send one random trade, price, cash movement or pledge.
+
+        Now and then it also asks for a file, or sends a garbled message.
+        """
         step, random = next(self._steps), self._random
         if step % _STEPS_PER_FILE == 0:
             self._send("AN", f"49={random.choice(list(_ACCOUNTS))}|710=F{next(self._ids)}|724=0|725=1")
@@ -90,7 +95,7 @@ class Traffic:
         self._connection.flush()
 
     def _owner(self) -> tuple[str, str]:
-        """The story's account is the busiest, since it is the one that gets looked at."""
+        """Pick an account. The story's is the busiest, since it is the one that gets looked at."""
         return self._owners[0] if self._random.random() < 0.25 else self._random.choice(self._owners)
 
     def _moved(self, listing: _Listing, ticks: int) -> Decimal:

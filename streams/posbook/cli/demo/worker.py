@@ -15,6 +15,8 @@ from posbook.settings import ENVIRONMENT_PREFIX
 
 
 class Worker:
+    """This follows the output of the demo's worker. Making one waits until the worker is ready."""
+
     def __init__(self, process: subprocess.Popen[str]) -> None:
         self._process, self._last_line = process, deque(["it said nothing"], maxlen=1)
         self.brokers = ""
@@ -31,6 +33,7 @@ class Worker:
         self._listener.start()
 
     def check(self) -> None:
+        """Raise PosbookError, with the worker's last line, if it has stopped."""
         if self._process.poll() is not None:
             self._listener.join()
             raise PosbookError(f"the demo's worker has stopped: {self._last_words()}")
@@ -41,6 +44,7 @@ class Worker:
 
 @contextmanager
 def started(out_dir: Path, http_port: int | None) -> Iterator[Worker]:
+    """Start a worker on the embedded broker, yield it when it is ready, and stop it afterwards."""
     command = [sys.executable, "-m", "posbook", "run", "--embedded", "--out-dir", str(out_dir)]
     command += [] if http_port is None else ["--http-port", str(http_port)]
     environment = {name: value for name, value in os.environ.items() if not name.startswith(ENVIRONMENT_PREFIX)}

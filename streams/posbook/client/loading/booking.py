@@ -18,7 +18,10 @@ WINDOW = 10_000
 
 @dataclass
 class Outcome:
-    """`repeated` were booked by an earlier run, and `changed` of those differ from the book by now."""
+    """An outcome counts what came of a load's items.
+
+    `repeated` were booked by an earlier run, and `changed` of those differ from the book by now.
+    """
 
     booked: int = 0
     repeated: int = 0
@@ -27,23 +30,26 @@ class Outcome:
 
 
 def windows(items: Iterable[Item], size: int) -> Iterator[list[Item]]:
+    """Yield the items in lists of at most `size`."""
     remaining = iter(items)
     while window := list(islice(remaining, size)):
         yield window
 
 
 def _number(reply: Message) -> int:
-    """The book numbers what it receives, and answers a retry with the first answer's number."""
+    """Return the book's number for the request that a reply answers. A retry gets the first answer's number."""
     return int(reply.fields["PosMaintRptID"].partition("-")[0])
 
 
 class Booking:
+    """A booking sends one plan to the book, a window of items at a time."""
+
     def __init__(self, channel: Channel, plan: Plan, problems: Problems, advance: Callable[[int], None]) -> None:
         self._channel, self._plan, self._problems, self._advance = channel, plan, problems, advance
         self._outcome = Outcome()
 
     def run(self, again: bool) -> Outcome:
-        """`again` books also what an earlier run has booked."""
+        """Book every item, and return the outcome. `again` books also what an earlier run has booked."""
         first_number, has_sent = None, False
         try:
             # A date is finished before the next starts, since a second attempt must not follow a later date's booking.
@@ -65,14 +71,17 @@ class Booking:
         return self._outcome
 
     def _present_number(self, item: Item) -> int:
-        """An answer numbered below this one was made for an earlier run."""
+        """Ask the book for its present number. An answer numbered below it was made for an earlier run."""
         request_id = self._channel.new_id()
         self._channel.send("AN", [(item, messages.inquiry(item, request_id) | {"Symbol": request_id})])
         _, reply = next(self._channel.answers({(self._channel.sender_of(item), request_id)}))
         return _number(reply)
 
     def _adjust(self, items: list[Item], first_number: int, again: bool) -> None:
-        """The book remembers a rejection under its id, so one from an earlier run is tried under the next id."""
+        """Book positions.
+
+        The book remembers a rejection under its id, so one from an earlier run is tried under the next id.
+        """
         channel, attempt = self._channel, 0
         while items:
             attempt += 1

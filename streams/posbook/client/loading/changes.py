@@ -26,7 +26,7 @@ def _account(item: Item) -> _Account:
 
 
 def tell_changes(channel: Channel, plan: Plan, problems: Problems, advance: Callable[[int], None]) -> int:
-    """Returns how many there are."""
+    """Warn of each position that was loaded before and has changed since, and return how many there are."""
     one_of_each = (next(items) for _, items in groupby((item for item, _ in plan.repeated()), _account))
     unknown: set[_Account] = set()
     for window in windows(one_of_each, _ACCOUNTS_AT_ONCE):

@@ -20,19 +20,24 @@ class SilenceError(PosbookError):
 
 
 class Channel:
+    """A channel sends the messages of one load, and matches the book's answers to them."""
+
     def __init__(self, connection: Connection, sender: str | None, patience_seconds: float) -> None:
         self.connection, self.patience_seconds, self._sender = connection, patience_seconds, sender
         self._run, self._made = uuid.uuid4().hex[:12], 0
         self._operator = connection.settings.operator()
 
     def sender_of(self, item: Item) -> str:
+        """Return the SenderCompID(49) for an item: --sender, or else its firm, or else the operator."""
         return self._sender or item.firm or self._operator
 
     def new_id(self) -> str:
+        """Return a request id that no other message or run has."""
         self._made += 1
         return f"load-{self._run}-{self._made}"
 
     def send(self, kind: str, bodies: Iterable[tuple[Item, Fields]]) -> None:
+        """Send messages of one type, many to a record, and wait until Kafka has acknowledged them."""
         connection, dialect = self.connection, Dialect(Format.FIX, Version.LATEST)
         limits = connection.codec.limits
         most_bytes = min(_RECORD_BYTES, limits.max_record_bytes)
@@ -60,7 +65,7 @@ class Channel:
         connection.flush()
 
     def answers(self, awaited: Container[tuple[str, str]]) -> Iterator[tuple[tuple[str, str], Message]]:
-        """Replies whose target and request id are in `awaited`, which the caller empties."""
+        """Yield the replies whose target and request id are in `awaited`, until the caller has emptied it."""
         while awaited:
             replies = self.connection.replies(self.patience_seconds)
             reply = next((reply for reply in replies if (reply.target, reply.request_id) in awaited), None)

@@ -20,7 +20,10 @@ _TAG_VALUE = re.compile(r"(?<![0-9])(?:8=FIXT?\.\d|35=\w{1,2}\s*(?:[\x01|\\\u240
 def read_file(
     file: str, data: bytes, choices: Choices, settings: Settings, problems: Problems, advance: Callable[[int], None]
 ) -> Iterator[Item]:
-    """`advance` is told how many of the bytes are done."""
+    """Yield the items in a CSV file or a file of reports, and report its faults to `problems`.
+
+    `advance` is told how many of the bytes are done.
+    """
     try:
         text = Text(data, choices.encoding)
         table = _table(text, choices)

@@ -10,6 +10,7 @@ from posbook.messages.values import BadValueError, canonical, shown
 
 
 def identifier(flag: str, text: str | None) -> str | None:
+    """Return a flag's value as a canonical FIX id, or raise PosbookError."""
     try:
         return None if text is None else canonical(dictionary.fields()["PartyID"], text)
     except BadValueError as error:
@@ -17,6 +18,7 @@ def identifier(flag: str, text: str | None) -> str | None:
 
 
 def date(text: str | None, order: Order | None) -> str | None:
+    """Return the value of --date as YYYYMMDD, or raise PosbookError."""
     try:
         return None if text is None else Dates(order, set).read(text.strip())
     except BadValueError as error:
@@ -24,6 +26,7 @@ def date(text: str | None, order: Order | None) -> str | None:
 
 
 def encoding(name: str | None) -> str | None:
+    """Return the value of --encoding if it names a text encoding, or raise PosbookError."""
     try:
         return None if name is None else io.TextIOWrapper(io.BytesIO(), name).encoding
     except (LookupError, ValueError):
@@ -31,7 +34,10 @@ def encoding(name: str | None) -> str | None:
 
 
 def columns(named: list[str], ignored: list[str]) -> dict[str, str]:
-    """Meanings by a header cell's plain name, or by a column's number where its header cell is empty."""
+    """Return the meanings that --column and --ignore-column give.
+
+    Each is under a header cell's plain name, or under a column's number where its header cell is empty.
+    """
     meanings = {plain(heading): IGNORED for heading in ignored}
     for text in named:
         heading, _, name = text.rpartition("=")

@@ -34,6 +34,8 @@ class _BadRowError(Exception):
 
 
 class TableReader:
+    """This reads the positions, prices or definitions in a CSV table."""
+
     def __init__(self, file: str, table: CsvTable, choices: Choices, settings: Settings, problems: Problems) -> None:
         self._file, self._table, self._choices, self._problems = file, table, choices, problems
         self._defaults = Defaults(choices, settings, problems)
@@ -51,6 +53,10 @@ class TableReader:
         self._has_dates: bool | None = None
 
     def items(self, advance: Callable[[int], None]) -> Iterator[Item]:
+        """Yield an item for each sound row, and report the faults of the others.
+
+        `advance` is told how many of the file's bytes are done.
+        """
         header = self._table.header
         trade_id = header.index(TRADE[0]) if self._is_report and TRADE[0] in header else None
         for line, row in self._table.rows(advance, self._warn_of_comment):
@@ -74,7 +80,10 @@ class TableReader:
         self._problems.warn(FileLine(self._file, line), text)
 
     def _cut(self, line: int, row: list[str]) -> str | None:
-        """Exports leave out a row's last cells when they are empty, but then they end its line."""
+        """Return the error text if the row is cut short.
+
+        Exports leave out a row's last cells when they are empty, but then they end its line.
+        """
         header = self._table.header
         if len(row) >= len(header):
             return None
@@ -216,7 +225,10 @@ def _row_type(name: str) -> str:
 
 
 def _move_month(fields: Fields, prefix: str) -> None:
-    """A column of expiries often holds months, which MaturityDate(541) cannot."""
+    """Move a month from MaturityDate(541) to MaturityMonthYear(200).
+
+    A column of expiries often holds months, which MaturityDate(541) cannot.
+    """
     name = f"{prefix}MaturityDate"
     if name in fields and not (len(fields[name]) == 8 and fields[name].isdigit()):
         fields.setdefault(f"{prefix}MaturityMonthYear", fields.pop(name))

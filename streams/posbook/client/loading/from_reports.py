@@ -20,6 +20,8 @@ _POSITION_ACCOUNT = "26"
 
 
 class ReportReader:
+    """This reads the positions in a file of Position Reports (AP)."""
+
     def __init__(self, choices: Choices, settings: Settings, problems: Problems) -> None:
         self._choices, self._problems, self._codec = choices, problems, settings.codec()
         self._defaults = Defaults(choices, settings, problems)
@@ -27,6 +29,7 @@ class ReportReader:
         self._identity = settings.rules().identity
 
     def items(self, file: str, data: bytes, advance: Callable[[int], None]) -> Iterator[Item]:
+        """Yield an item for each position in the file. `advance` is told how many of the bytes are done."""
         answers = others = done_bytes = 0
         faults_before = self._problems.faults
         for piece in pieces(data):

@@ -26,10 +26,12 @@ _MONTH = re.compile(r"20\d\d-?(0[1-9]|1[0-2])|[A-Za-z]{3}[- ]?\d\d")
 
 
 def place_of(file: str, table: CsvTable, line: int, index: int) -> FileLine:
+    """Return where a cell is, with its column's heading, for an error message."""
     return FileLine(file, line, index + 1, shown(table.header[index]) if index < len(table.header) else "")
 
 
 def content_of(table: CsvTable) -> Content | None:
+    """Return what a table holds, judged by its header, or None if that does not tell."""
     names = set(table.columns)
     if names.intersection(QUANTITIES):
         return Content.POSITIONS
@@ -41,7 +43,7 @@ def content_of(table: CsvTable) -> Content | None:
 def used_columns(
     file: str, table: CsvTable, stated: Content | None, problems: Problems
 ) -> tuple[Content, dict[str, int]]:
-    """What the table holds, and the index of each column that is read. The header's faults are told."""
+    """Return what the table holds, and the index of each column that is read. The header's faults are reported."""
     content = stated or content_of(table) or Content.POSITIONS
     names = set(table.columns)
     # A column of numbers may be the quantity that was not found, or the other side of the one that was.

@@ -10,7 +10,10 @@ from posbook.messages.values import BadValueError, shown
 
 
 def holdings(report: Fields, identity: Identity) -> dict[Instrument | None, dict[str, Sides]]:
-    """Each position's rows. An entry may name its own instrument, as a balance does with its currency."""
+    """Return a report's rows, by instrument and then by PosType(703).
+
+    An entry may name its own instrument, as a balance does with its currency.
+    """
     entries = report.get("NoPositions", ())
     trailing = _trailing_terms(report)
     report = report | trailing
@@ -37,7 +40,7 @@ def _is_named(fields: Fields) -> bool:
 
 
 def _trailing_terms(report: Fields) -> Fields:
-    """The report's own terms among those of its last entry, where tag=value puts the ones that follow the group."""
+    """Return the report's own terms among those of its last entry, where tag=value puts any that follow the group."""
     entries = report.get("NoPositions", ())
     if not entries or (len(entries) > 1 and not all("PosType" in entry for entry in entries)):
         return {}

@@ -13,7 +13,7 @@ from posbook.formats.csv.numbers import Mark
 
 
 class Content(StrEnum):
-    """In the order of sending, which is also the alphabet's."""
+    """These are the kinds of item that a file can hold. They are sent in this order, which is also the alphabet's."""
 
     DEFINITIONS = "definitions"
     POSITIONS = "positions"
@@ -21,12 +21,17 @@ class Content(StrEnum):
 
 
 class Duplicates(StrEnum):
+    """These are the choices of --duplicates: add two rows of one position, or take the later."""
+
     SUM = "sum"
     LAST = "last"
 
 
 class FileLine(Struct, frozen=True, array_like=True):
-    """In a table `column` counts cells and `heading` is the header's; elsewhere it counts characters."""
+    """This says where in a file something stands.
+
+    In a table `column` counts cells and `heading` is the header's; elsewhere it counts characters.
+    """
 
     file: str
     line: int
@@ -38,7 +43,10 @@ class FileLine(Struct, frozen=True, array_like=True):
 
 
 class Item(Struct, array_like=True, omit_defaults=True):
-    """A side that is None was left for another row to give. A report supersedes what came before it."""
+    """An item is one position, price or definition to book.
+
+    A side that is None was left for another row to give. A report supersedes what came before it.
+    """
 
     content: Content
     place: FileLine
@@ -52,16 +60,20 @@ class Item(Struct, array_like=True, omit_defaults=True):
     is_report: bool = False
 
     def key(self, identity: Identity) -> bytes:
-        """It sorts earlier dates first, because a later date's booking is worked out from them."""
+        """Return the key by which items are sorted and duplicates are found.
+
+        Earlier dates sort first, because a later date's booking is worked out from them.
+        """
         return f"{self.content}\0{self.date}\0{self.firm}\0{self.account}\0{self.instrument.key(identity)}".encode()
 
     def sides(self) -> str:
+        """Return the quantities as "long/short"."""
         return f"{self.long or 0}/{self.short or 0}"
 
 
 @dataclass(frozen=True)
 class Choices:
-    """The flags. `columns` gives meanings by a header cell's plain name."""
+    """This holds the flags of `posbook load`. `columns` gives meanings by a header cell's plain name."""
 
     today: str
     firm: str | None = None

@@ -12,6 +12,7 @@ _IN_LABEL = frozenset({"Symbol", "MaturityMonthYear", "PutOrCall", "StrikePrice"
 
 
 def noun(content: Content) -> str:
+    """Return the word for one item of this kind, such as "position"."""
     return _NOUNS[content]
 
 
@@ -23,7 +24,7 @@ def _terms(item: Item) -> dict[str, str]:
 
 
 def text_lines(items: Iterable[Item]) -> Iterator[str]:
-    """Tabs stand between the parts, since no id can hold one."""
+    """Yield a line of text for each item. Tabs stand between the parts, since no id can hold one."""
     for item in items:
         amount = item.sides() if item.content is Content.POSITIONS else item.price
         parts = [noun(item.content), item.date, item.firm, item.account, item.instrument.label(), amount]
@@ -32,7 +33,10 @@ def text_lines(items: Iterable[Item]) -> Iterator[str]:
 
 
 def json_lines(items: Iterable[Item]) -> Iterator[str]:
-    """One array, with an item to a line. Numbers are strings, so that no reader makes floats of them."""
+    """Yield the lines of one JSON array, with an item on each.
+
+    Numbers are strings, so that no reader makes floats of them.
+    """
     yield "["
     held = None
     for item in items:

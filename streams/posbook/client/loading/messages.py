@@ -20,7 +20,10 @@ def _owner(item: Item) -> Fields:
 
 
 def adjustment(item: Item, attempt: int) -> Fields:
-    """An AL that sets both sides. Its id is made of its content and `attempt`, so that sending it again is a retry."""
+    """Return an AL that sets both sides.
+
+    Its id is made of its content and `attempt`, so that sending it again is a retry.
+    """
     fields = _owner(item) | instrument_fields(item.instrument)
     fields |= {"PosTransType": "3", "PosMaintAction": "1", "AdjustmentType": "3"}
     fields["NoPositions"] = [{"PosType": "PA", "LongQty": item.long or "0", "ShortQty": item.short or "0"}]
@@ -29,7 +32,7 @@ def adjustment(item: Item, attempt: int) -> Fields:
 
 
 def reference(item: Item, request_id: str) -> Fields:
-    """A price or a definition."""
+    """Return the fields of the message that sets a price (W) or defines an instrument (d)."""
     fields = instrument_fields(item.instrument)
     if item.content is Content.DEFINITIONS:
         return fields | {"SecurityResponseID": request_id}
@@ -38,5 +41,5 @@ def reference(item: Item, request_id: str) -> Fields:
 
 
 def inquiry(item: Item, request_id: str) -> Fields:
-    """An AN for the item's account and date."""
+    """Return an AN for the item's account and date."""
     return _owner(item) | {"PosReqID": request_id, "PosReqType": "0"}

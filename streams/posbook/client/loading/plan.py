@@ -16,7 +16,10 @@ from posbook.messages.values import BadValueError, shown
 
 
 class Plan:
-    """`add` each file's items, then `settle` once."""
+    """A plan collects the items to book, and iterates over them in order.
+
+    Call `add` for each file, and then `settle` once.
+    """
 
     def __init__(self, identity: Identity) -> None:
         self.identity = identity
@@ -34,13 +37,16 @@ class Plan:
         )
 
     def close(self) -> None:
+        """Close the temporary database, which deletes it."""
         self._database.close()
 
     def add(self, items: Iterable[Item]) -> None:
+        """Add one file's items, duplicates included."""
         rows = ((item.key(self.identity), self._encode(item)) for item in items)
         self._database.executemany("INSERT INTO found VALUES (?, ?)", rows)
 
     def settle(self, duplicates: Duplicates | None, problems: Problems) -> None:
+        """Merge the items that share a key, as --duplicates says, and report those that conflict."""
         self._database.executemany("INSERT INTO settled VALUES (?, ?)", self._each_once(duplicates, problems))
         self._database.execute("DROP TABLE found")
 
@@ -61,14 +67,15 @@ class Plan:
         return (self._decode(stored) for (stored,) in self._database.execute("SELECT item FROM settled ORDER BY key"))
 
     def note_repeated(self, item: Item) -> None:
+        """Note that an earlier run has booked this item."""
         self._database.execute("INSERT INTO repeated VALUES (?)", (item.key(self.identity),))
 
     def note_held(self, item: Item) -> None:
-        """`item` is a position as the book has it."""
+        """Note a position as the book now has it."""
         self._database.execute("REPLACE INTO held VALUES (?, ?)", (item.key(self.identity), item.sides()))
 
     def repeated(self) -> Iterator[tuple[Item, str]]:
-        """The items that an earlier run booked, each with what the book was noted to hold."""
+        """Return the items that an earlier run booked, each with what the book was noted to hold."""
         rows = self._database.execute(
             "SELECT item, sides FROM repeated JOIN settled USING (key) LEFT JOIN held USING (key) ORDER BY repeated.key"
         )

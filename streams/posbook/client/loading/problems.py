@@ -7,11 +7,12 @@ from posbook.client.loading.items import FileLine
 
 
 def counted(count: int, noun: str) -> str:
+    """Return a count with its noun, such as "1 fault" or "2 faults"."""
     return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
 class Problems:
-    """All are counted, and the first `most_shown` of each sort are told; 0 tells all."""
+    """This counts faults and warnings, and reports the first `most_shown` of each sort; 0 reports all."""
 
     def __init__(self, tell: Callable[[str], None], most_shown: int = 0) -> None:
         self._tell, self._most_shown = tell, most_shown
@@ -20,16 +21,22 @@ class Problems:
 
     @property
     def faults(self) -> int:
+        """Return how many faults were found, whether or not they were shown."""
         return self._counts["faults"]
 
     def fault(self, place: FileLine, text: str) -> None:
+        """Report a fault at a place in a file."""
         self._add("faults", f"{place}: {text}")
 
     def warn(self, place: FileLine, text: str) -> None:
+        """Report a warning at a place in a file."""
         self._add("warnings", f"{place}: warning: {text}")
 
     def is_first(self, place: FileLine, subject: str) -> bool:
-        """For what holds for a whole file, and would otherwise be told for each row."""
+        """Return whether a subject comes up for the first time in this file.
+
+        That keeps what holds for a whole file from being reported for each row.
+        """
         is_new = (place.file, subject) not in self._told_once
         self._told_once.add((place.file, subject))
         return is_new

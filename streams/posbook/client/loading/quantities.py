@@ -15,16 +15,22 @@ _DISPOSITIONS = frozenset({"IAS", "IES", "XM"})
 
 
 def total(*numbers: str) -> str:
+    """Return the exact sum of decimal numbers, as canonical text."""
     with localcontext(EXACT):
         return decimal(plain(sum(map(Decimal, numbers), Decimal(0))))
 
 
 def negated(number: str) -> str:
+    """Return a canonical number with the opposite sign."""
     return number[1:] if number.startswith("-") else decimal(f"-{number}")
 
 
 def position_in(rows: Mapping[str, Sides], wanted: str | None) -> Sides:
-    """The text of a BadValueError goes after the instrument's name."""
+    """Return the long and short to book, given a position's rows by PosType(703).
+
+    They are the `wanted` row, or else the FIN, TOT or untyped row, or else SOD with the day's movements. The text of a
+    BadValueError goes after the instrument's name.
+    """
     if wanted is not None and UNTYPED not in rows:
         if wanted not in rows:
             raise BadValueError(f"has no {wanted} row, which --row asks for")

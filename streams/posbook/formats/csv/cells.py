@@ -43,14 +43,14 @@ _SECURITY_TYPES = _words(
 
 
 def inert(text: str) -> str:
-    """Text that no spreadsheet runs as a formula, and that `exact` does not take for a rounded id."""
+    """Return the text guarded, so that no spreadsheet runs it as a formula and `exact` sees no rounded id in it."""
     needs_guard = text.lstrip().startswith(_GUARDED) or text.startswith(("\t", "\r")) or _ROUNDED.fullmatch(text)
     text = _INNER_FORMULA.sub("'", text)
     return f"'{text}" if needs_guard else text
 
 
 def exact(cell: str) -> str:
-    """The opposite of `inert`."""
+    """Return the text that `inert` made this cell from."""
     _check_not_rounded(cell)
     return _without_inner_guards(cell).removeprefix("'")
 
@@ -65,7 +65,7 @@ def _check_not_rounded(text: str) -> None:
 
 
 def tidy(cell: str) -> str:
-    """Without the spaces around it, and without what keeps a spreadsheet from taking 007 for a number."""
+    """Return a cell without the spaces around it, and without what keeps a spreadsheet from taking 007 for a number."""
     cell = _without_inner_guards(cell).strip(_AROUND)
     if cell.startswith("'"):
         return cell[1:]
@@ -74,6 +74,7 @@ def tidy(cell: str) -> str:
 
 
 def identifier(text: str) -> str:
+    """Return a cell's text as a canonical FIX id, or raise BadValueError if it was damaged on the way."""
     if "\ufffd" in text:
         raise BadValueError("has a character that could not be decoded: --encoding names the file's encoding")
     _check_not_rounded(text)
@@ -97,7 +98,7 @@ def _upper(text: str) -> str:
 
 
 def _code(text: str) -> str:
-    """A currency or an exchange. Its case is changed only if it is all small letters, since GBp is not GBP."""
+    """Return a currency's or an exchange's code, in capitals if it was all small letters; GBp is not GBP."""
     code = identifier(unicodedata.normalize("NFKC", text).removesuffix("."))
     return code.upper() if code.islower() else code
 
@@ -110,12 +111,15 @@ def _security_type(text: str) -> str:
 
 
 def type_of(text: str) -> str:
-    """A column that is named only "type" holds put or call in some files, and the security type in others."""
+    """Return the PutOrCall(201) or SecurityType(167) code in a cell.
+
+    A column that is named only "type" holds put or call in some files, and the security type in others.
+    """
     return RIGHTS[plain(text)] if plain(text) in RIGHTS and not text.isdigit() else _security_type(text)
 
 
 def reader_of(name: str) -> Callable[[str], str]:
-    """For a column that holds neither numbers nor dates."""
+    """Return the function that reads the cells of a column that holds neither numbers nor dates."""
     readers = {
         "PutOrCall": _coded(RIGHTS, "is neither put nor call"),
         "Side": _coded(SIDES, "is neither long nor short"),

@@ -76,7 +76,7 @@ _MEANINGFUL = re.compile(
 
 
 def plain(name: str) -> str:
-    """Letter case, spaces and punctuation do not tell names apart."""
+    """Return a name as it is compared: in small letters, without spaces or punctuation."""
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", name).casefold()))
 
 
@@ -95,14 +95,16 @@ def _columns() -> dict[str, str]:
 
 
 def column_named(name: str) -> str | None:
+    """Return the meaning of a header cell, or None if it is unknown."""
     return _columns().get(plain(name))
 
 
 def nearest(name: str) -> str | None:
-    """The column that a name may be a slip for."""
+    """Return the column that a name may be a misspelling of, or None."""
     near = get_close_matches(plain(name)[:64], _columns(), 1, 0.8)
     return _columns()[near[0]] if near and _columns()[near[0]] != IGNORED else None
 
 
 def sounds_meaningful(name: str) -> bool:
+    """Return whether an unknown heading suggests a column that could change what is booked."""
     return bool(_MEANINGFUL.search(plain(name))) or nearest(name) is not None

@@ -10,6 +10,8 @@ from posbook.messages.values import READERS, BadValueError
 
 
 class Order(StrEnum):
+    """These are the orders in which a date may give its day, month and year."""
+
     DMY = "dmy"
     MDY = "mdy"
     YMD = "ymd"
@@ -44,7 +46,7 @@ _SERIAL_DAYS = range(30_000, 80_000)
 
 
 def _ungrouped(text: str) -> str:
-    """A program that took 202606 for a number writes 202606.0 or 202,606."""
+    """Return 202606 for 202606.0 or 202,606, as a program writes it that took it for a number."""
     match = _AS_NUMBER.fullmatch(text)
     return re.sub(r"\D", "", match[1]) if match else text
 
@@ -79,7 +81,10 @@ def _date(year: str, month: str, day: str) -> str | None:
 
 
 def readings(text: str, stated: Order | None = None) -> dict[Order, str]:
-    """YYYYMMDD in each order that makes a date of it. A year of two digits comes first only where that is stated."""
+    """Return the date, as YYYYMMDD, that the text is in each order that fits it.
+
+    A year of two digits comes first only where that is stated.
+    """
     parts = _parts(text)
     if len(parts) == 1 and _is_digits(digits := parts[0]):
         if len(digits) == 5 and int(digits) in _SERIAL_DAYS and text == digits:
@@ -100,13 +105,16 @@ def _is_all_numbers(text: str) -> bool:
 
 
 def order_shown_by(text: str) -> Order | None:
-    """17/03/2026 shows that the day is first. 17 March 2026 says nothing about dates in numbers."""
+    """Return the only order that fits a date in numbers with its year last, or None.
+
+    For example, 17/03/2026 shows that the day is first, and 17 March 2026 shows nothing.
+    """
     found = readings(text)
     return next(iter(found)) if len(found) == 1 and Order.YMD not in found and _is_all_numbers(text) else None
 
 
 def month_of(text: str) -> str | None:
-    """YYYYMM or YYYYMMwN, of 202603, 2026-03, 03/2026, Mar-26 and the like."""
+    """Return YYYYMM or YYYYMMwN for 202603, 2026-03, 03/2026, Mar-26 and the like, or else None."""
     text = _ungrouped(text.lower())
     if _FIX_MONTH.fullmatch(text):
         return READERS[Kind.MONTH](text)
@@ -119,12 +127,16 @@ def month_of(text: str) -> str | None:
 
 
 class Dates:
-    """`survey` gives the orders that the file's dates show. It is called only when a date needs it."""
+    """This reads one file's dates, and works out whether the day or the month comes first.
+
+    `survey` gives the orders that the file's dates show. It is called only when a date needs it.
+    """
 
     def __init__(self, stated: Order | None, survey: Callable[[], set[Order]]) -> None:
         self._stated, self._survey = stated, survey
 
     def read(self, text: str) -> str:
+        """Return a date as YYYYMMDD, or raise BadValueError if it is none or is ambiguous."""
         found = readings(text, self._stated)
         if not found:
             raise BadValueError("is not a date, such as 2026-03-17")
@@ -142,6 +154,7 @@ class Dates:
         raise BadValueError(f"is ambiguous: {day_first} with --date-order dmy, {month_first} with --date-order mdy")
 
     def read_maturity(self, text: str) -> str:
+        """Return a contract month or a date as FIX text, or raise BadValueError."""
         if month := month_of(text):
             return month
         if not readings(text, self._stated):

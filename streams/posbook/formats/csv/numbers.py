@@ -10,7 +10,7 @@ from posbook.messages.values import BadValueError, decimal
 
 
 class Mark(StrEnum):
-    """What stands before the fraction."""
+    """A decimal mark is what stands before the fraction."""
 
     POINT = "point"
     COMMA = "comma"
@@ -24,7 +24,7 @@ _IN_FRACTIONS = re.compile(r"[^\d.,]*+\d++['\u2019\uff07]\d{1,3}[^\d.,]*+")
 
 
 def _pattern(mark: str, other: str) -> re.Pattern[str]:
-    """Groups are of three digits, or with a decimal point of two and then three, as in India."""
+    """Match a number whose groups are of three digits, or with a decimal point of two and then three, as in India."""
     whole = rf"\d*|[1-9]\d{{0,2}}(?:{other}\d{{3}})+|[1-9]\d{{0,2}}(?: \d{{3}})+"
     if other == ",":
         whole += r"|[1-9]\d?(?:,\d\d)+,\d{3}"
@@ -54,7 +54,7 @@ def _signed(text: str) -> tuple[str, str]:
 
 
 def readings(text: str) -> dict[Mark, str]:
-    """The canonical number under each mark that makes one of it."""
+    """Return the canonical number that the text is under each decimal mark that fits it."""
     sign, digits = _signed(text)
     found = {}
     for mark, pattern in _PATTERNS.items():
@@ -70,7 +70,10 @@ def readings(text: str) -> dict[Mark, str]:
 
 
 def mark_shown_by(text: str) -> Mark | None:
-    """47,5 and 1.234.567 show a decimal comma. 100 and 1,234 show nothing."""
+    """Return the only decimal mark that fits a number, or None.
+
+    For example, 47,5 and 1.234.567 show a decimal comma, and 100 and 1,234 show nothing.
+    """
     if "," not in text and "." not in text:
         return None
     try:
@@ -81,13 +84,19 @@ def mark_shown_by(text: str) -> Mark | None:
 
 
 class Numbers:
-    """`survey` gives the marks that the file's numbers show. It is called only when a number needs it."""
+    """This reads one file's numbers, and works out its decimal mark.
+
+    `survey` gives the marks that the file's numbers show. It is called only when a number needs it.
+    """
 
     def __init__(self, stated: Mark | None, is_comma_separated: bool, survey: Callable[[], set[Mark]]) -> None:
         self._stated, self._is_comma_separated, self._survey = stated, is_comma_separated, survey
 
     def read_price(self, text: str) -> str:
-        """110'160 is 110.5 on a bond future, and 110160 in Switzerland."""
+        """Read a price like any number, but refuse an apostrophe that may mark a fraction.
+
+        For example, 110'160 is 110.5 on a bond future, and 110160 in Switzerland.
+        """
         if _IN_FRACTIONS.fullmatch(text):
             raise BadValueError(
                 "is ambiguous: the apostrophe may mark 32nds or eighths, or group thousands; write a plain decimal"
@@ -95,6 +104,7 @@ class Numbers:
         return self.read(text)
 
     def read(self, text: str) -> str:
+        """Return a number as canonical text, or raise BadValueError if it is none or is ambiguous."""
         if text.isascii() and text.isdigit():
             return decimal(text)
         found = readings(text)

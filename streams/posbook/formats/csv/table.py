@@ -17,7 +17,10 @@ _NAMING = frozenset({"Symbol", "SecurityID", "Currency"})
 
 
 class CsvTable:
-    """`columns` has each header cell's meaning, or None. `renamed` gives meanings by a header cell's plain name."""
+    """This finds a CSV file's header and separator, and reads its rows.
+
+    `columns` has each header cell's meaning, or None. `renamed` gives meanings by a header cell's plain name.
+    """
 
     def __init__(self, text: Text, renamed: Mapping[str, str]) -> None:
         self.text, self.encoding, self._renamed = text, text.encoding(), renamed
@@ -57,9 +60,10 @@ class CsvTable:
     def rows(
         self, advance: Callable[[int], None] | None = None, commented_out: Callable[[int], None] | None = None
     ) -> Iterator[tuple[int, list[str]]]:
-        """Each row with the line that it starts on. Empty rows, comments and repeats of the header are left out.
+        """Yield each row with the line that it starts on.
 
-        `commented_out` is told the line of each comment that has the cells of a row.
+        Empty rows, comments and repeats of the header are left out. `commented_out` is told the line of each comment
+        that has the cells of a row.
         """
         line, header = self.line, list[str]()
 

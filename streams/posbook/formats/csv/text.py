@@ -34,7 +34,10 @@ class BadFileError(Exception):
 
 
 class Text:
-    """A file that may be gzipped. Bytes that its encoding lacks are read as U+FFFD, so that their cell can be named."""
+    """This decodes a file, which may be gzipped.
+
+    Bytes that its encoding lacks are read as U+FFFD, so that their cell can be named.
+    """
 
     def __init__(self, data: bytes, encoding: str | None = None) -> None:
         self._data = data
@@ -53,7 +56,7 @@ class Text:
             raise BadFileError(f"the gzip data is damaged: {error}") from None
 
     def marked_encoding(self) -> str | None:
-        """What a byte-order mark or the place of the zero bytes shows."""
+        """Return the encoding that a byte-order mark or the place of the zero bytes shows, or None."""
         if marked := next((name for mark, name in _MARKS.items() if self.start.startswith(mark)), None):
             return marked
         sample = self.start[:512]
@@ -63,6 +66,10 @@ class Text:
         return None
 
     def encoding(self) -> str:
+        """Return the encoding that is marked, or else stated, or else guessed.
+
+        It raises BadFileError for a workbook, a zip archive or a PDF.
+        """
         for mark, what in _OTHER_FILES.items():
             if self.start.startswith(mark):
                 raise BadFileError(f"this is {what}: save the table as CSV")
@@ -78,7 +85,10 @@ class Text:
         return "utf-8" if is_ascii else WINDOWS
 
     def lines(self, encoding: str, advance: Callable[[int], None] | None = None) -> Iterator[str]:
-        """`advance` is told now and then how many of the file's bytes are read."""
+        """Yield the file's lines, with their line ends.
+
+        `advance` is told now and then how many of the file's bytes are read.
+        """
         raw, number = io.BytesIO(self._data), 0
         reader = io.TextIOWrapper(self._open(raw), encoding, errors="replace", newline="")
         try:

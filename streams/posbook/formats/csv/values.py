@@ -34,6 +34,8 @@ _OTHER_SCRIPT = re.compile(r"[^\x00-\x7f]{3}|[\xa1-\xa9\xab-\xbf][^\x00-\x7f]")
 
 
 class Values:
+    """This makes a reader for each column of a table. The readers share one decimal mark and one order of dates."""
+
     def __init__(self, table: CsvTable, mark: Mark | None, order: Order | None) -> None:
         self._table = table
         marks = cache(partial(self._survey, _NUMBERS, mark_shown_by))
@@ -50,7 +52,10 @@ class Values:
             yield from (cells.tidy(row[place]) for place in places if place < len(row))
 
     def reader(self, name: str) -> Callable[[str], str | None]:
-        """It gives None for a cell that says nothing, and raises BadValueError."""
+        """Return the function that reads a column's cells as FIX text.
+
+        That function gives None for a cell that says nothing, and raises BadValueError for a bad one.
+        """
         return lru_cache(maxsize=4096)(self._exact(name) if self._table.is_own else self._liberal(name))
 
     def _exact(self, name: str) -> Callable[[str], str | None]:

@@ -19,7 +19,7 @@ _NEEDS_QUOTES = re.compile(r'[",;\t\r\n]|^[ \ufeff]')
 
 
 def write_reports(stream: BinaryIO, reports: Iterable[Message]) -> None:
-    """UTF-8, with a header and then a row for each trade and position. The same reports give the same bytes."""
+    """Write a header and then a row for each trade and position, in UTF-8. The same reports give the same bytes."""
     stream.write(f"{','.join(REPORT)}\r\n".encode())
     numbers = _numbers()
     for report in reports:
@@ -31,7 +31,7 @@ def write_reports(stream: BinaryIO, reports: Iterable[Message]) -> None:
 
 @cache
 def _numbers() -> frozenset[str]:
-    """A minus in these is a sign, and must stay bare."""
+    """Return the columns of numbers. A minus in these is a sign, and must stay bare."""
     decimals = (name for name, field in dictionary.fields().items() if field.kind is Kind.DECIMAL)
     return frozenset((*ROW_SIDES, *AMOUNT_TYPES, *decimals))
 

@@ -16,13 +16,15 @@ _DEEPER_THAN_ANY_LIMIT = 256
 
 
 class Span(NamedTuple):
+    """A span holds one JSON value's bytes, with their offset and how deeply they nest."""
+
     start: int
     value: bytes
     depth: int = 0
 
 
 def split(data: bytes) -> Iterator[Span]:
-    """What is not an object is yielded too, to be refused."""
+    """Yield the span of each message. What is not an object is yielded too, to be refused."""
     start, in_array, is_cut_short = 0, False, False
     while (start := _after(_BLANK, data, start)) < len(data):
         first = data[start : start + 1]
@@ -42,7 +44,7 @@ def _after(pattern: re.Pattern[bytes], data: bytes, start: int) -> int:
 
 
 def _bracketed(data: bytes, start: int) -> tuple[int, int]:
-    """The value's end, and its greatest depth."""
+    """Return the value's end, and its greatest depth."""
     depth = deepest = 0
     end = start
     while found := _MARK.match(data, end):

@@ -27,6 +27,7 @@ _MOST_EXPONENT_DIGITS = 2
 
 
 def read(data: bytes, limits: Limits) -> Iterator[Message | Unreadable]:
+    """Yield each message in a record of JSON, and an `Unreadable` for each part that is none."""
     found = False
     for span in objects.split(data):
         found = True

@@ -10,6 +10,7 @@ from posbook.messages.message import APPLICATION_VERSION_IDS, Fields, Message, V
 
 
 def write(message: Message) -> bytes:
+    """Return a message as one JSON object, with Header, Body and Trailer."""
     version = message.dialect.version
     header: Fields = {"BeginString": "FIX.4.4", "MsgType": message.kind}
     if version is not Version.FIX44:

@@ -24,6 +24,7 @@ _NAME = re.compile(rb"<(%b[\w.-]{1,64})" % _PREFIX)
 
 
 def whole_documents(data: bytes) -> Iterator[bytes]:
+    """Yield each FIXML document in the bytes, where several may follow one another."""
     start = 0
     for found in _DOCUMENT_END.finditer(data):
         if found[1] and _after(_SKIPPED, data, found.end()) < len(data):
@@ -38,7 +39,7 @@ def _after(pattern: re.Pattern[bytes], data: bytes, start: int) -> int:
 
 
 def _element_end(data: bytes, start: int, name: bytes) -> int:
-    """A message that lacks its end tag stops where the next one, or the end of its Batch, begins."""
+    """Return where a message ends. One that lacks its end tag stops where the next, or its Batch's end, begins."""
     if (tag := _TAG.match(data, start)) and tag[0].endswith(b"/>"):
         return tag.end()
     for found in _LANDMARK.finditer(data, start + 1):

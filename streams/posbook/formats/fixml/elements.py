@@ -12,9 +12,10 @@ _NOT_IN_FIXML = "-"
 
 @dataclass(eq=False)
 class Element:
-    """A message, a group's entry (`count` is set), or a component, whose fields belong to the element around it.
+    """An element stands for a message, a group's entry (`count` is set), or a component.
 
-    `fields` and `children` are what is written, in order. `attributes` and `elements` are every name that is read.
+    A component's fields belong to the element around it. `fields` and `children` are what is written, in order.
+    `attributes` and `elements` are every name that is read.
     """
 
     name: str
@@ -28,11 +29,13 @@ class Element:
 
     @property
     def only_wraps(self) -> bool:
+        """Return whether the element has no field of its own, and just one child."""
         return not self.fields and len(self.children) == 1
 
 
 @cache
 def element_of(layout: Layout, count: Field | None = None) -> Element:
+    """Return the FIXML element of a message's layout, or with `count` of a group's entry."""
     return _filled(Element(layout.fixml, layout.name, count), layout.members.values(), 0)
 
 

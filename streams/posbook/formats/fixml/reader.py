@@ -26,6 +26,7 @@ _NO_DOCTYPE = "the XML has a DTD, and neither DTDs nor entities are accepted"
 
 
 def read(data: bytes, limits: Limits) -> Iterator[Message | Unreadable]:
+    """Yield each message in a record of FIXML, and an `Unreadable` for each part that is none."""
     for document in whole_documents(data):
         try:
             yield from _messages(_parse(document, limits), document, limits)
@@ -144,7 +145,7 @@ def _gather(node: Node, element: Element, raw: Fields, faults: list[str]) -> Non
 
 
 def _entries(node: Node, group: Element) -> list[Node]:
-    """An element that only wraps a component may wrap several, as Undlys does."""
+    """Return a group's entries in a node. An element that only wraps a component may wrap several, as Undlys does."""
     return list(node) if group.only_wraps and len(node) > 1 else [node]
 
 

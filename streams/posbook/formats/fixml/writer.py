@@ -19,12 +19,16 @@ _ROOTS = {
 
 
 def write(message: Message) -> bytes:
+    """Return a message as a FIXML document on one line."""
     body = _text(element_of(messages()[message.kind]), message.fields)
     return b"%b%b</FIXML>" % (_ROOTS[message.dialect.version], body)
 
 
 def batch(reports: Iterable[Message]) -> Iterator[bytes]:
-    """The first report's header is the Batch's. Another has a Hdr of its own only for what differs."""
+    """Yield the lines of one FIXML Batch that holds the reports.
+
+    The first report's header is the Batch's. Another has a Hdr of its own only for what differs.
+    """
     reports = iter(reports)
     first = next(reports, None)
     root = _ROOTS[first.dialect.version if first else Version.FIX50SP2]
@@ -39,7 +43,7 @@ def batch(reports: Iterable[Message]) -> Iterator[bytes]:
 
 
 def _unnumbered(report: Message) -> Iterator[tuple[str, object]]:
-    """A Batch's Hdr has no MsgSeqNum(34), and outside a session it says nothing."""
+    """Return the fields but MsgSeqNum(34), which a Batch's Hdr lacks and which says nothing outside a session."""
     return (item for item in report.fields.items() if item[0] != "MsgSeqNum")
 
 

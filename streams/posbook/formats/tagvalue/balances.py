@@ -5,6 +5,7 @@ from posbook.messages.message import Fields
 
 
 def render(report: Fields) -> str:
+    """Return the fields of an AP in the balances style as tag=value text, without its framing."""
     table, header, text = dictionary.fields(), dictionary.header_names(), ""
     fields = {"NoPositions": []} | report if report["PosReqResult"] == "0" else report
     for name in sorted(fields, key=lambda name: (name not in header, table[name].tag)):

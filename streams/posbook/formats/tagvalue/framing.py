@@ -17,12 +17,14 @@ _SUMMED_BY_ADLER_BYTES = 256
 
 
 def checksum(data: bytes) -> int:
+    """Return the CheckSum(10) of these bytes: their sum, modulo 256."""
     if len(data) <= _SUMMED_BY_ADLER_BYTES or (len(data) <= 2 * _SUMMED_BY_ADLER_BYTES and data.isascii()):
         return (adler32(data) - 1) & 255
     return sum(data) & 255
 
 
 def frame(begin_string: bytes, body: bytes) -> bytes:
+    """Return a body with BeginString(8) and BodyLength(9) before it, and CheckSum(10) after it."""
     data = b"8=%b\x019=%d\x01" % (begin_string, len(body)) + body
     return data + TRAILERS[checksum(data)]
 

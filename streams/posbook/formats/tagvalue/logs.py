@@ -26,7 +26,10 @@ _KIND = re.compile(rb"(?:\A|\x01)35=([^\x01]*)")
 
 
 def without_byte_order_mark(data: bytes) -> bytes:
-    """Text that a byte-order mark, or its zero bytes, shows to be UTF-16 or UTF-32 comes back as UTF-8."""
+    """Return the bytes without a byte-order mark.
+
+    Text that a byte-order mark, or its zero bytes, shows to be UTF-16 or UTF-32 comes back as UTF-8.
+    """
     marks = {
         codecs.BOM_UTF32_LE: "utf-32",
         codecs.BOM_UTF32_BE: "utf-32",
@@ -45,6 +48,7 @@ def without_byte_order_mark(data: bytes) -> bytes:
 
 
 def holds_a_message(data: bytes) -> bool:
+    """Return whether the start of a tag=value message is anywhere in the bytes."""
     return _START.search(data) is not None
 
 
@@ -82,7 +86,7 @@ def split(data: bytes) -> Iterator[tuple[int, bytes]]:
 
 
 def _is_of_the_session(message: bytes) -> bool:
-    """The type of a damaged message is not to be trusted: 35=AP may have been cut to 35=A."""
+    """Return whether this is a sound session message. In a damaged one, 35=AP may have been cut to 35=A."""
     kind = _KIND.search(message)
     if kind is None or kind[1] not in SESSION_KINDS:
         return False
@@ -102,7 +106,7 @@ def _whole_by_length(data: bytes, found: re.Match[bytes]) -> tuple[bytes, int] |
 
 @lru_cache(maxsize=32)
 def _patterns(separator: bytes, is_padded: bool) -> tuple[re.Pattern[bytes], re.Pattern[bytes]]:
-    """What parts two fields, and what ends a message."""
+    """Return the patterns of what parts two fields, and of what ends a message."""
     between = rb"[ \t]?\|[ \t]?" if is_padded else re.escape(separator)
     closing = rb"(?:%b)[ \t]*+(?:10=\d{1,3}(?:%b)?|(?=8=FIXT?\.\d\.\d))|(?=%b)" % (between, between, _HEAD)
     return re.compile(between), re.compile(closing)

@@ -20,18 +20,21 @@ _VALUE = "([!-~][ -~]*+)(?<! )"
 _TRAILER_BYTES = len(TRAILERS[0])
 
 
-class _Regular(NamedTuple):
+class _Pattern(NamedTuple):
     match: Callable[[str], re.Match[str] | None]
     build: Callable[[tuple[str, ...]], Fields]
     model: Message
 
 
 class PatternReader:
+    """This learns the sequences of tags that come often, and reads each with a regular expression of its own."""
+
     def __init__(self) -> None:
-        self._known: tuple[_Regular, ...] = ()
+        self._known: tuple[_Pattern, ...] = ()
         self._seen: Counter[tuple[str, ...]] = Counter()
 
     def read(self, data: bytes) -> Message | None:
+        """Return the message if it is faultless and fits a learned pattern. None leaves it to `reader`."""
         if len(data) > MAX_VALUE_CHARACTERS:
             return None
         text = data.decode("latin-1")
@@ -47,7 +50,10 @@ class PatternReader:
         return None
 
     def learn(self, data: bytes, message: Message) -> None:
-        """`message` is what `reader` made of the whole of `data`, which `read` did not take."""
+        """Count a message's sequence of tags, and make a pattern for it once it has come often enough.
+
+        `message` is what `reader` made of the whole of `data`, which `read` did not take.
+        """
         if len(data) > MAX_VALUE_CHARACTERS or message.fault is not None or not data.isascii() or data[-1] != 1:
             return
         begin, _, *pairs, _ = (field.partition("=") for field in data[:-1].decode().split("\x01"))
@@ -58,12 +64,12 @@ class PatternReader:
         self._seen[key] += 1
         if self._seen[key] == _SEEN_BEFORE_LEARNING:
             del self._seen[key]
-            regular = _regular(begin[2], tags, [value for _, _, value in pairs], message)
-            if regular and regular.match(data.decode()):
-                self._known = (regular, *self._known[: _MOST_PATTERNS - 1])
+            pattern = _pattern_for(begin[2], tags, [value for _, _, value in pairs], message)
+            if pattern and pattern.match(data.decode()):
+                self._known = (pattern, *self._known[: _MOST_PATTERNS - 1])
 
 
-def _regular(begin_string: str, tags: tuple[str, ...], values: list[str], model: Message) -> _Regular | None:
+def _pattern_for(begin_string: str, tags: tuple[str, ...], values: list[str], model: Message) -> _Pattern | None:
     try:
         shape = shape_of(model.kind, tags)
     except ValueError:
@@ -89,4 +95,4 @@ def _regular(begin_string: str, tags: tuple[str, ...], values: list[str], model:
         return f"{{{', '.join(items)}}}"
 
     build = eval(f"lambda values: {source(shape.root)}", readers)
-    return _Regular(pattern.fullmatch, build, Message(model.kind, {}, model.dialect))
+    return _Pattern(pattern.fullmatch, build, Message(model.kind, {}, model.dialect))

@@ -17,6 +17,10 @@ _FIELD = re.compile(rb" *0*([0-9]{1,9}) *=")
 
 
 def read(data: bytes, limits: Limits) -> Iterator[Message | Unreadable]:
+    """Yield each message in a record of tag=value, and an `Unreadable` for each part that is none.
+
+    In a record with no SOH, a bar stands for it.
+    """
     if SOH not in data:
         data = data.replace(b"|", SOH)
     for found in bodies(data):
@@ -36,7 +40,7 @@ def _dialect(begin_string: str, application_version_id: str | None, latin1: bool
 
 
 def _read_plain(begin_string: str, body: bytes, limits: Limits) -> Message | None:
-    """The quick way, for a short and faultless message in printable ASCII. None leaves it to `_read_any`."""
+    """Read a short and faultless message in printable ASCII the quick way. None leaves it to `_read_any`."""
     separators = body.translate(None, _PRINTABLE_BUT_EQUALS)
     count = len(separators) // 2
     if separators != b"=\x01" * count or len(body) > MAX_VALUE_CHARACTERS or count > limits.max_group_entries:
@@ -92,7 +96,7 @@ def _data_tags() -> dict[str, str]:
 
 
 def _split(body: bytes, faults: list[str]) -> tuple[list[str], list[bytes]]:
-    """A data field may hold anything, so its end is taken from the length before it."""
+    """Return the tags and their values. A data field may hold anything, so it ends by the length before it."""
     tags: list[str] = []
     values: list[bytes] = []
     data_tags, start = _data_tags(), 0

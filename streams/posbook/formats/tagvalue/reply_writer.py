@@ -71,6 +71,7 @@ def _of_message(kind: str, version: Version) -> _Renderers:
 
 
 def write(kind: str, fields: Fields, dialect: Dialect) -> bytes:
+    """Return a reply as a whole tag=value message, fitted to the dialect's version of FIX."""
     version = dialect.version
     fields = adapted(kind, fields, version)
     try:

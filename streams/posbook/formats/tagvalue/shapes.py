@@ -22,7 +22,7 @@ OTHER_DATA_TAGS = {"93": "89", "95": "96", "1184": "1185", "356": "357", "358": 
 
 @dataclass(slots=True)
 class EntryShape:
-    """The message itself, or one entry of a group: where in the sequence each field's value is."""
+    """This says where in a sequence of tags each field of the message, or of one entry of a group, is."""
 
     layout: Layout
     places: dict[str, int] = field(default_factory=dict)
@@ -30,9 +30,11 @@ class EntryShape:
     counts: dict[str, int] = field(default_factory=dict)
 
     def has(self, member: Member) -> bool:
+        """Return whether the entry already has this field, or this group's count."""
         return member.field.name in (self.places if member.group is None else self.counts)
 
     def build(self, values: Sequence[Any]) -> Fields:
+        """Return the entry's fields and groups, taking each value from its place in the sequence."""
         fields = {name: values[place] for name, place in self.places.items()}
         for name, entries in self.groups.items():
             fields[name] = [entry.build(values) for entry in entries]
@@ -41,6 +43,8 @@ class EntryShape:
 
 @dataclass(slots=True)
 class Shape:
+    """A shape says how to build and check any message with one sequence of tags."""
+
     root: EntryShape
     readers: list[tuple[int, Callable[[str], str]]]
     counts: list[tuple[Field, int, str]]
@@ -48,6 +52,7 @@ class Shape:
     is_plain: bool  # it has no data, which may hold separators, no padded tag and no second MsgType(35)
 
     def fault(self, values: Sequence[Any]) -> str | None:
+        """Return the error text for a wrong group count or a tag that is repeated with another value, or None."""
         for count, place, found in self.counts:
             if values[place] != found and (values[place].strip().lstrip("0") or "0") != found:
                 return f"{count} says '{shown(values[place])}', but the group has {found} entries"
@@ -120,5 +125,5 @@ _analyse_cached = lru_cache(maxsize=1024)(_analyse)
 
 
 def shape_of(kind: str, tags: tuple[str, ...]) -> Shape:
-    """Raises ValueError if a tag is not a number."""
+    """Return the shape of a message with these tags, or raise ValueError if a tag is not a number."""
     return (_analyse_cached if len(tags) <= _MOST_TAGS_CACHED else _analyse)(kind, tags)

@@ -47,7 +47,10 @@ def _render(layout: Layout, version: Version, fields: Fields) -> str:
 
 
 def write(message: Message) -> bytes:
-    """Values must be canonical, as every reader leaves them: none then holds a separator."""
+    """Return a message as tag=value.
+
+    Values must be canonical, as every reader leaves them: none then holds a separator.
+    """
     if message.dialect.balances:
         return framed(message.kind, balances.render(message.fields), message.dialect)
     return framed(
@@ -56,6 +59,7 @@ def write(message: Message) -> bytes:
 
 
 def framed(kind: str, fields: str, dialect: Dialect) -> bytes:
+    """Return a whole message for fields that are already text, adding its type, version, length and checksum."""
     if dialect.version is _FIX44:
         begin_string, text = b"FIX.4.4", f"35={kind}\x01{fields}"
     else:

@@ -32,7 +32,7 @@ def _order(job: spool.Job) -> FileOrder:
 
 
 def manifest_of(job: spool.Job) -> Manifest:
-    """Without the size and the hash, which only writing tells."""
+    """Return the manifest of a job's file, without the size and the hash, which only writing tells."""
     request, form = job.request, _order(job).format
     about = (request.sender, job.date, request.request_id, request.number)
     name = names.report_name(*about, (f"{job.part:06}." if job.part else "") + extension_of(form))
@@ -51,7 +51,10 @@ def manifest_of(job: spool.Job) -> Manifest:
 
 
 def _clear_leftovers(sink: Sink, folder: str, name: str) -> None:
-    """A part that stays does not stand in the file's way. A server that hangs is not waited for twice."""
+    """Remove a file's leftover parts if that can be done.
+
+    A part that stays does not stand in the file's way. A server that hangs is not waited for twice.
+    """
     try:
         sink.clear_leftovers(folder, name)
     except (TimeoutError, InterruptedError):
@@ -61,7 +64,7 @@ def _clear_leftovers(sink: Sink, folder: str, name: str) -> None:
 
 
 class Destinations:
-    """One partition's sinks. `table` must hold only what is committed."""
+    """This holds one partition's sinks, and makes deliveries for them. `table` must hold only what is committed."""
 
     def __init__(self, settings: Settings, table: Readable, cancelled: Event) -> None:
         self._settings, self._table, self._cancelled = settings, table, cancelled
@@ -69,10 +72,15 @@ class Destinations:
         self._out_dir = LocalSink(settings.out_dir)
 
     def close(self) -> None:
+        """Close the sink of each named destination."""
         for sink in self._sinks.values():
             sink.close()
 
     def delivery(self, job: spool.Job, may_have_leftovers: bool) -> Delivery[Notice]:
+        """Return the delivery that writes a job's file and then its manifest.
+
+        It fails at once if the settings no longer give the sender that destination.
+        """
         name, manifest = _order(job).destination, manifest_of(job)
         if name is None:
             folder = names.safe(manifest.sender)

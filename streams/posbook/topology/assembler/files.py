@@ -16,6 +16,8 @@ from posbook.topology.replies.outbox import Outbox
 
 
 class Files:
+    """This has one partition's report files written and announced, and then removes their rows."""
+
     def __init__(self, settings: Settings, outbox: Outbox, task: TaskContext, in_background: bool) -> None:
         self._outbox, self.pending = outbox, 0
         deadline_seconds = settings.delivery_deadline_seconds if in_background else None
@@ -24,16 +26,21 @@ class Files:
         self._spent: dict[bytes, bytes] = {}  # a job's key without its letter: where to go on removing its rows
 
     def start(self, transaction: Transaction) -> None:
+        """Resume the deliveries and the removals that the table shows to be unfinished."""
         self._spent = {key[len(SPENT) :]: b"" for key, _ in transaction.scan(SPENT)}
         for _, job in transaction.scan(FILE):
             self._deliver(JOBS.decode(job), may_have_leftovers=True)
 
     def close(self) -> None:
+        """Stop the deliveries. The partition's next owner resumes them."""
         self._delivery_queue.closed.set()
         self._destinations.close()
 
     def add(self, job: Job, transaction: Transaction, may_have_leftovers: bool = False) -> None:
-        """A file must never show what may yet be rolled back, so it is written only after the commit."""
+        """Store a job whose rows are all there, and have its file written.
+
+        A file must never show what may yet be rolled back, so it is written only after the commit.
+        """
         transaction.put(job.key(FILE), JOBS.encode(job))
         transaction.after_commit.append(partial(self._deliver, job, may_have_leftovers))
 
@@ -42,7 +49,10 @@ class Files:
         self._delivery_queue.submit(self._destinations.delivery(job, may_have_leftovers))
 
     def decide(self, decision: Decision, transaction: Transaction) -> None:
-        """A decision that comes twice finds nothing the second time."""
+        """Send a failed file again or drop it, as an operator has decided.
+
+        A decision that comes twice finds nothing the second time.
+        """
         key = key_of(b"", decision.number, decision.part)
         if (job := JOBS.get(transaction, FAILED + key)) is not None:
             transaction.delete(FAILED + key)
@@ -57,6 +67,7 @@ class Files:
         self._spent[job] = b""
 
     def chores(self, transaction: Transaction) -> None:
+        """Announce the deliveries that have ended, and remove spent rows until the transaction is full."""
         while self._delivery_queue.finished:
             self._announce(self._delivery_queue.finished.popleft(), transaction)
         for job, start in list(self._spent.items()):
@@ -69,7 +80,7 @@ class Files:
             del self._spent[job]
 
     def _announce(self, notice: Notice, transaction: Transaction) -> None:
-        """The notice and the job's removal commit together, so a file is announced once."""
+        """Send the notice and remove the job. They commit together, so a file is announced once."""
         manifest = notice.manifest
         job = key_of(b"", manifest.sequence_number, manifest.part)
         stored = JOBS.get(transaction, FILE + job)

@@ -19,7 +19,10 @@ SPENT = b"z"  # the rows are to be removed
 
 
 class Job(Struct, array_like=True):
-    """`keepers` counts those that have sent their Count, or, of a subscription, their Ended."""
+    """A job tracks one snapshot, or one part of a subscription's updates, until it is sent or written.
+
+    `keepers` counts those that have sent their Count, or, of a subscription, their Ended.
+    """
 
     request: Request
     date: str
@@ -31,6 +34,7 @@ class Job(Struct, array_like=True):
     failure: str | None = None
 
     def key(self, letter: bytes) -> bytes:
+        """Return the job's key under one of the table's letters."""
         return key_of(letter, self.request.number, self.part)
 
 
@@ -39,13 +43,15 @@ REPORTS: Codec[tuple[str, Fields]] = Codec(tuple[str, Fields])
 
 
 def key_of(letter: bytes, number: int, part: int = 0) -> bytes:
+    """Return the key for a letter, a request's number and a part."""
     return numbered(letter, number) + part.to_bytes(4)
 
 
 def number_in(key: bytes) -> int:
+    """Return the request's number in a key."""
     return int.from_bytes(key[1:9])
 
 
 def rows(table: Readable, number: int, part: int, start: bytes = b"") -> Iterator[tuple[bytes, str, Fields]]:
-    """Each row's key, MsgType(35) and fields."""
+    """Return the key, MsgType(35) and fields of each row of one part, in order, from `start` on."""
     return ((key, *REPORTS.decode(value)) for key, value in table.scan(key_of(ROW, number, part), start))

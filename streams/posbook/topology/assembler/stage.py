@@ -22,11 +22,15 @@ _GATHERING, _SNAPSHOT, _HELD_UPDATES = 0, 1, 2
 
 
 def wall_clock_ms() -> float:
+    """Return the milliseconds since the epoch."""
     return time.time() * 1000
 
 
 class Assembler(ResumableStage):
-    """With a clock of the caller's own, files are written at once and on its thread."""
+    """The assembler joins the keepers' parts of each report, and sends it or has it written to a file.
+
+    With a clock of the caller's own, files are written at once and on its thread.
+    """
 
     def __init__(
         self, settings: Settings, outbox: Outbox, task: TaskContext, now_ms: Callable[[], float] | None = None
@@ -36,17 +40,21 @@ class Assembler(ResumableStage):
         self._cut_at_ms: dict[int, float] = {}
 
     def start(self, transaction: Transaction) -> None:
+        """Resume the unfinished files, and the timers of subscriptions whose updates wait for a file."""
         self._files.start(transaction)
         for _, stored in transaction.scan(SUBSCRIPTION):
             self._watch_age(JOBS.decode(stored))
 
     def pending_deliveries(self) -> int:
+        """Return how many files are queued or being written, and not yet announced."""
         return self._files.pending
 
     def close(self) -> None:
+        """Stop the deliveries."""
         self._files.close()
 
     def apply(self, item: Raw, progress: Progress, transaction: Transaction) -> bool:
+        """Apply one part from a keeper, or an operator's decision. Return False if the transaction filled first."""
         match part := decode_part(item):
             case SpooledReport():
                 transaction.put(key_of(ROW, part.number) + part.key, spool.REPORTS.wrap(bytes(part.report)))
@@ -82,7 +90,7 @@ class Assembler(ResumableStage):
         return True
 
     def _send_rows(self, job: Job, answer: Answer, progress: Progress, transaction: Transaction) -> bool:
-        """The snapshot, and then the updates that came while some keepers were still counting."""
+        """Send the snapshot, and then the updates that came while some keepers were still counting."""
         while progress.step <= _HELD_UPDATES:
             for key, kind, fields in spool.rows(
                 transaction, job.request.number, progress.step - _SNAPSHOT, progress.start()
@@ -129,7 +137,10 @@ class Assembler(ResumableStage):
         transaction.delete(key_of(SUBSCRIPTION, ended.number))
 
     def _cut(self, job: Job, transaction: Transaction) -> Job:
-        """The cut is committed before the file is written, so a retry writes the same."""
+        """Have the updates so far written as a file, and return the job for those that follow.
+
+        The cut is committed before the file is written, so a retry writes the same.
+        """
         if not job.positions + job.trades:
             return job
         self._files.add(job, transaction)
@@ -146,6 +157,7 @@ class Assembler(ResumableStage):
             self._cut_at_ms.pop(job.request.number, None)
 
     def chores(self, transaction: Transaction) -> None:
+        """Start a file for each subscription whose updates have waited long enough, and announce finished files."""
         now_ms = self._now_ms()
         for number, cut_at_ms in list(self._cut_at_ms.items()):
             if cut_at_ms > now_ms:

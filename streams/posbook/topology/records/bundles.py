@@ -17,12 +17,12 @@ encode = msgpack.Encoder().encode
 
 
 def partition_of(key: bytes, partitions: int) -> int:
-    """Part of the stored format: no client's partitioner is asked."""
+    """Return the partition of a key. This is part of the stored format, so no client's partitioner is asked."""
     return crc32(key) % partitions
 
 
 class Bundler:
-    """Gathers items for one topic. It must be flushed before its transaction is committed."""
+    """A bundler packs items for one topic into few records. It must be flushed before its transaction commits."""
 
     def __init__(self, topic: str, partitions: int, transaction: Transaction) -> None:
         self.partitions, self.transaction, self._topic = partitions, transaction, topic
@@ -31,20 +31,26 @@ class Bundler:
         self._sent_to: set[int] = set()
 
     def add(self, key: bytes, item: bytes) -> None:
+        """Add an item for the partition of its key."""
         self.add_to(partition_of(key, self.partitions), item)
 
     def route(self, owner: Owner | None, item: bytes) -> None:
-        """A firm's accounts may be on any partition."""
+        """Add an item for its account's partition, or for all if it names no account.
+
+        A firm's accounts may be on any partition.
+        """
         if owner is None or owner.account is None:
             self.broadcast(item)
         else:
             self.add(owner.key(), item)
 
     def broadcast(self, item: bytes) -> None:
+        """Add an item for every partition."""
         for partition in range(self.partitions):
             self.add_to(partition, item)
 
     def add_to(self, partition: int, item: bytes) -> None:
+        """Add an item for one partition, and send that partition's record if it is large enough."""
         self._items[partition].append(Raw(item))
         self._sizes[partition] += len(item)
         self.transaction.reserve(len(item))
@@ -62,5 +68,6 @@ class Bundler:
         return sorted(self._sent_to | self._items.keys())
 
     def flush(self) -> None:
+        """Send every item that is still held."""
         for partition in list(self._items):
             self._send(partition)

@@ -9,7 +9,10 @@ from posbook.book.owner import Owner
 
 
 class Exercised(Struct, array_like=True, tag=0):
-    """Of one series. The terms are those of the first account, by key, that exercises."""
+    """This tells how much of one series is exercised, on request and by the close.
+
+    The terms are those of the first account, by key, that exercises.
+    """
 
     series: str
     owner_key: bytes
@@ -19,6 +22,7 @@ class Exercised(Struct, array_like=True, tag=0):
     terms_differ: bool = False
 
     def add(self, other: "Exercised") -> None:
+        """Add other exercises of the same series to these, and note whether their terms differ."""
         self.terms_differ |= other.terms_differ or not self.contract.settles_like(other.contract)
         self.requested += other.requested
         self.decided += other.decided
@@ -27,10 +31,14 @@ class Exercised(Struct, array_like=True, tag=0):
 
 
 class Obstacle(Struct, array_like=True, tag=1):
+    """An obstacle is a reason why the day cannot be closed, such as a missing price."""
+
     text: str
 
 
 class Short(Struct, array_like=True, tag=2):
+    """This gives one account's short quantity in a series that is exercised."""
+
     series: str
     owner: Owner
     quantity: Decimal
@@ -42,13 +50,17 @@ _MOST_CURRENCIES = 200
 
 
 def add_money(totals: Money, currency: str, amounts: dict[str, Decimal]) -> None:
+    """Add amounts to the totals of their currency. Currencies beyond the first 200 are summed under "*"."""
     of_currency = totals.setdefault(currency[:20] if len(totals) < _MOST_CURRENCIES or currency in totals else "*", {})
     for name, amount in amounts.items():
         of_currency[name] = of_currency.get(name, 0) + amount
 
 
 class Tally(Struct, array_like=True, tag=3):
-    """Of the positions that a keeper has gone through since its last one. The last of a round says `is_done`."""
+    """A tally counts the positions that a keeper has gone through since its last tally, and sums their money.
+
+    The last of a round says `is_done`.
+    """
 
     positions: int = 0
     money: Money = {}

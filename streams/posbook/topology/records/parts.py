@@ -6,7 +6,10 @@ from posbook.topology.records.journal import Request
 
 
 class SpooledReport(Struct, array_like=True, tag=0):
-    """A report's type and body. `key` is its place in the snapshot, which does not depend on the number of keepers."""
+    """This carries one report's type and body.
+
+    `key` is its place in the snapshot, which does not depend on the number of keepers.
+    """
 
     number: int
     key: bytes
@@ -14,7 +17,7 @@ class SpooledReport(Struct, array_like=True, tag=0):
 
 
 class Count(Struct, array_like=True, tag=1):
-    """Ends one keeper's rows. The snapshot is whole when `keepers` of these have come."""
+    """A count ends one keeper's rows. The snapshot is whole when `keepers` of these have come."""
 
     request: Request
     positions: int
@@ -24,7 +27,10 @@ class Count(Struct, array_like=True, tag=1):
 
 
 class Update(Struct, array_like=True, tag=2):
-    """A finished report for the subscription with this number. It never comes before its keeper's Count."""
+    """An update carries a finished report for the subscription with this number.
+
+    It never comes before its keeper's Count.
+    """
 
     number: int
     key: bytes
@@ -34,14 +40,14 @@ class Update(Struct, array_like=True, tag=2):
 
 
 class Ended(Struct, array_like=True, tag=3):
-    """One keeper will send no more updates."""
+    """This says that one keeper will send no more updates for a subscription."""
 
     number: int
     keepers: int
 
 
 class Decision(Struct, array_like=True, tag=4):
-    """An operator's, on a file that has failed: send it again, or drop it."""
+    """This carries an operator's decision on a file that has failed: send it again, or drop it."""
 
     number: int
     part: int

@@ -15,7 +15,7 @@ CURSOR = b"cursor"
 
 
 class Progress(Struct, array_like=True):
-    """How far a long item has come: its pass, the last key that it finished, and its counts."""
+    """This records how far a long item has come: its pass, the last key that it finished, and its counts."""
 
     step: int = 0
     key: bytes = b""
@@ -23,15 +23,16 @@ class Progress(Struct, array_like=True):
     sent: int = 0
 
     def start(self) -> bytes:
-        """The first key that is left."""
+        """Return the key from which a scan goes on, just after the last one that was finished."""
         return self.key and self.key + b"\0"
 
     def next_step(self) -> None:
+        """Go on to the next pass, from its first key."""
         self.step, self.key = self.step + 1, b""
 
 
 class Cursor(Struct, array_like=True):
-    """The place inside the first record that is not finished."""
+    """A cursor marks the item, in the first unfinished record, at which the next transaction resumes."""
 
     index: int
     progress: Progress
@@ -41,11 +42,17 @@ CURSORS: Codec[Cursor] = Codec(Cursor)
 
 
 class ResumableStage(Stage):
+    """This stage applies each record's items in turn, and can stop inside one when the transaction is full."""
+
     def apply(self, item: Raw, progress: Progress, transaction: Transaction) -> bool:
-        """Return False, with `progress` changed, if the transaction became full first. Nothing else runs meanwhile."""
+        """Apply one item, from where `progress` stands, and return whether it is finished.
+
+        If the transaction becomes full first, update `progress` and return False. No other item is applied meanwhile.
+        """
         raise NotImplementedError
 
     def process(self, records: Sequence[Record], transaction: Transaction) -> int:
+        """Apply the records' items from the saved cursor on, and return how many records are finished."""
         with localcontext(EXACT):
             return self._process(records, transaction)
 

@@ -10,6 +10,8 @@ from posbook.topology.replies.outbox import Outbox
 
 
 class Answer:
+    """An answer addresses and sends the replies to one Request for Positions."""
+
     def __init__(self, request: Request) -> None:
         self.request = request
         self._addressee = reports.Addressee(
@@ -17,6 +19,7 @@ class Answer:
         )
 
     def report(self, kind: str, body: Fields, ordinal: int, count: int) -> Fields:
+        """Return a report's body with its header and ids, as number `ordinal` of a snapshot of `count`."""
         request = self.request
         fields = self._addressee.of_snapshot(kind, body, request.number, ordinal, count)
         if request.is_unsolicited:
@@ -26,12 +29,18 @@ class Answer:
         return fields
 
     def send(self, outbox: Outbox, transaction: Transaction, kind: str, fields: Fields, remaining: int = 0) -> None:
-        """An AP in the balances style has no count, so a header says how many of its snapshot are still to come."""
+        """Send one reply to the request's sender.
+
+        An AP in the balances style has no count, so a header says how many of its snapshot are still to come.
+        """
         message, remaining = self.request.message, remaining * self.request.as_balances
         outbox.reply(transaction, kind, fields, message, message.fields.get("PosReqID"), None, remaining)
 
     def acknowledge(self, outbox: Outbox, transaction: Transaction, count: int = 0) -> None:
-        """The balances style has no AO. Where no report would come, an AP with no balances stands in."""
+        """Send the acknowledgement (AO), with the number of reports or the refusal.
+
+        The balances style has no AO. Where no report would come, an AP with no balances stands in.
+        """
         request = self.request
         about = (request.message.fields, request.owner, request.number, request.time_ms)
         if request.is_unsolicited:

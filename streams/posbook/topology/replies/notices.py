@@ -6,7 +6,10 @@ from msgspec import Struct
 
 
 class Manifest(Struct, omit_defaults=True):
-    """`reports` counts APs and `trades` AEs. `part` numbers a subscription's files of updates, from 1."""
+    """A manifest describes one report file.
+
+    `reports` counts APs and `trades` AEs. `part` numbers a subscription's files of updates, from 1.
+    """
 
     file: str
     format: str
@@ -23,6 +26,8 @@ class Manifest(Struct, omit_defaults=True):
 
 
 class Notice(Struct, omit_defaults=True):
+    """A notice tells a sender that its report file was delivered, or why it was not."""
+
     status: Literal["delivered", "failed"]
     address: str
     manifest: Manifest

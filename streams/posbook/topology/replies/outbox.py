@@ -30,6 +30,7 @@ _MOST_TRACE_HEADERS, _MOST_TRACE_BYTES = 10, 8192
 
 
 def trace_of(record: Record) -> tuple[tuple[str, bytes], ...]:
+    """Return the tracing headers of a record, which its replies repeat. Their number and size are limited."""
     found = (
         each
         for each in record.headers or ()
@@ -39,13 +40,13 @@ def trace_of(record: Record) -> tuple[tuple[str, bytes], ...]:
 
 
 def reply_key(target: str, request_id: str | None) -> bytes:
-    """The reports of one request share a key, and so a partition."""
+    """Return the Kafka key of a reply. The reports of one request share a key, and so a partition."""
     return f"{target}/{request_id or ''}".encode()
 
 
 @lru_cache(maxsize=4096)
 def _shared_headers(kind: str, target: str, content_type: bytes) -> Headers:
-    """A transaction holds thousands of replies, and so makes and frees far fewer objects if they share these."""
+    """Return the headers that many replies share, so that a transaction makes and frees far fewer objects."""
     return [("msg-type", kind.encode()), ("target", target.encode()), ("content-type", content_type)]
 
 
@@ -55,7 +56,10 @@ def _headers(kind: str, target: str, request_id: str | None, content_type: bytes
 
 
 class Outbox:
-    """`cause` is the message that is answered. It gives the dialect and the trace headers."""
+    """The outbox puts replies on their senders' topics.
+
+    `cause` is always the message that is answered, which gives the dialect and the trace headers.
+    """
 
     def __init__(self, topics: Topics, codec: RecordCodec) -> None:
         self.topics, self.codec = topics, codec
@@ -71,6 +75,7 @@ class Outbox:
         key: bytes | None = None,
         remaining: int = 0,
     ) -> None:
+        """Send a FIX reply to its TargetCompID(56), and count it for the metrics."""
         target, dialect = fields["TargetCompID"], cause.dialect
         topic = self._of_sender(target, self._shared).output_of[kind]
         value = self.codec.write_reply(kind, fields, dialect, topic)
@@ -82,11 +87,12 @@ class Outbox:
         transaction.counts[kind, _OUTCOMES[status]] += 1
 
     def reject(self, transaction: Transaction, message: Message, time_ms: int, refusal: Refusal) -> None:
+        """Send a Business Message Reject (35=j) for a message."""
         fields = replies.business_reject(message, time_ms, refusal)
         self.reply(transaction, "j", fields, message, replies.request_id(message.fields))
 
     def announce(self, transaction: Transaction, content: Notice | Summary, cause: Message) -> None:
-        """What FIX has no message for is sent as JSON."""
+        """Send a file's notice or a close's summary. FIX has no message for them, so they are JSON."""
         target, request_id = cause.fields["SenderCompID"], replies.request_id(cause.fields)
         topic_set = self.topics.of_sender(target)
         kind, topic = (DELIVERY, topic_set.delivery) if isinstance(content, Notice) else (CLOSE, topic_set.closes)
@@ -96,6 +102,10 @@ class Outbox:
             transaction.counts[kind, content.status] += 1
 
     def dead_letter(self, transaction: Transaction, record: Record, unreadable: Unreadable) -> None:
+        """Send unreadable bytes to the dead-letter topic, with their origin and the reason in headers.
+
+        Of a value that is too large, only the start, the size and the hash are kept.
+        """
         value = unreadable.data
         headers = [
             ("reason", unreadable.reason.encode()),

@@ -6,7 +6,7 @@ from msgspec import Struct
 
 
 class SeriesSummary(Struct):
-    """In a dry run nothing is assigned."""
+    """This tells how much of one option series was exercised and assigned. In a dry run nothing is assigned."""
 
     instrument: str
     on_request: str
@@ -16,7 +16,10 @@ class SeriesSummary(Struct):
 
 
 class Summary(Struct, omit_defaults=True):
-    """The lists are cut at 5,000 entries; the counts are whole."""
+    """A summary tells how far a close has come, or how it ended.
+
+    The lists are cut at 5,000 entries; the counts are whole.
+    """
 
     status: Literal["surveying", "assigning", "settling", "closed", "dry run", "refused", "already closed"]
     date: str
@@ -32,4 +35,5 @@ class Summary(Struct, omit_defaults=True):
     open_since: str | None = None  # the first business day after the last close, if it is before `date`
 
     def is_last(self) -> bool:
+        """Return whether this is the close's outcome, and not a report of progress."""
         return self.status not in ("surveying", "assigning", "settling")

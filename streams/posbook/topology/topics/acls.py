@@ -9,7 +9,10 @@ from posbook.topology.topics.names import Topics
 
 
 class Right(NamedTuple):
-    """`name` is a prefix, unless `is_exact`. Read and Write include Describe."""
+    """A right lets one user do some operations on a Kafka resource.
+
+    `name` is a prefix, unless `is_exact`. Read and Write include Describe.
+    """
 
     user: str
     resource: str
@@ -18,6 +21,7 @@ class Right(NamedTuple):
     is_exact: bool = False
 
     def as_command(self, brokers: str) -> str:
+        """Return the kafka-acls.sh command that grants this right, quoted for a shell."""
         words = ["kafka-acls.sh", "--bootstrap-server", brokers, "--add", "--allow-principal", f"User:{self.user}"]
         words += [word for operation in self.operations for word in ("--operation", operation)]
         words += [
@@ -30,7 +34,7 @@ class Right(NamedTuple):
 
 
 def rights(settings: Settings, topics: Topics, worker: str) -> list[Right]:
-    """Each sender is taken to log in under its own id."""
+    """Return the rights that the workers and each sender need. Each sender is taken to log in under its own id."""
     if worker in settings.senders:
         raise PosbookError(f"senders.{worker} would get the workers' rights: give them another user with --worker-user")
     if "*" in settings.senders:
@@ -58,7 +62,10 @@ def rights(settings: Settings, topics: Topics, worker: str) -> list[Right]:
 
 
 def ways_round(settings: Settings) -> list[str]:
-    """Anyone on the shared topics can speak as a sender that uses them, and so reaches whatever that sender does."""
+    """Return a warning for each sender through which the shared topics expose a firm with private ones.
+
+    Anyone on the shared topics can speak as a sender that uses them, and so reaches whatever that sender does.
+    """
     private = {name: settings.senders[name] for name in settings.private_senders()}
     firms = {sender.firm or name for name, sender in private.items() if not sender.operator}
     return [

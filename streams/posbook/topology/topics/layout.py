@@ -11,18 +11,22 @@ from posbook.topology.topics.names import DEFAULT_PARTITIONS, Topics
 
 
 class TopicProblem(NamedTuple):
-    """A worker refuses to start on a fault, and only warns of the rest."""
+    """This describes something that is wrong with a book's topics.
+
+    A worker refuses to start on a fault, and only warns of the rest.
+    """
 
     text: str
     is_fault: bool = True
 
 
 def partitions_of(cluster: Cluster, topics: Topics) -> int:
-    """The journal's, or what a new one would get."""
+    """Return how many partitions the journal has, or how many a new one would get."""
     return cluster.partition_counts().get(topics.journal) or cluster.settings.partitions or DEFAULT_PARTITIONS
 
 
 def create_missing(cluster: Cluster, topics: Topics) -> list[str]:
+    """Create the topics that are missing, and return their names. Raise if the book has lost one that holds it."""
     counts = cluster.partition_counts()
     missing = [spec for spec in topics.specs(partitions_of(cluster, topics)) if spec.name not in counts]
     names = [spec.name for spec in missing]
@@ -33,6 +37,7 @@ def create_missing(cluster: Cluster, topics: Topics) -> list[str]:
 
 
 def check(cluster: Cluster, topics: Topics) -> list[TopicProblem]:
+    """Return the problems with a book's topics: lost or missing ones, and unfit partitions or settings."""
     if loss := loss_in(cluster, topics):
         return [TopicProblem(loss)]
     counts, names = cluster.partition_counts(), [spec.name for spec in topics.specs(1)]
@@ -74,7 +79,7 @@ def check(cluster: Cluster, topics: Topics) -> list[TopicProblem]:
 
 
 def _unread(cluster: Cluster, topics: Topics, names: Iterable[str]) -> list[str]:
-    """A client uses a sender's own topics wherever they exist, and would wait there for ever."""
+    """Warn of private topics that nothing reads. A client uses them wherever they exist, and would wait for ever."""
     return [
         f"{topic_set.stem}.in.* exist, but these settings give {sender} no private topics, so nothing reads them"
         for sender, topic_set in Topics.among(cluster.settings.prefix, names).private.items()

@@ -11,11 +11,15 @@ from posbook.topology.topics.names import Topics
 
 
 def lasting_ids(cluster: Cluster, topics: Topics) -> dict[str, str]:
+    """Return the present ids of the journal and the changelogs, by name."""
     return {name: topic_id for name, (topic_id, _) in cluster.describe(topics.lasting()).items()}
 
 
 def loss_in(cluster: Cluster, topics: Topics) -> str | None:
-    """A quick look, which goes further only if a partition is empty. Each table is checked when it is restored."""
+    """Return the error text if the journal or a changelog is gone or was made again, or else None.
+
+    It is a quick look, which goes further only if a partition is empty. Each table is checked when it is restored.
+    """
     if not cluster.hold_records(topics.lasting()):
         return None
     counts = cluster.partition_counts()  # afterwards, since another worker may be making the book just now
@@ -28,12 +32,13 @@ def loss_in(cluster: Cluster, topics: Topics) -> str | None:
 
 
 def refuse_a_loss(cluster: Cluster, topics: Topics) -> None:
+    """Raise PosbookError if `loss_in` finds that the book has lost a topic."""
     if loss := loss_in(cluster, topics):
         raise PosbookError(loss)
 
 
 def check_table(cluster: Cluster, topics: Topics, table: Readable) -> None:
-    """As a worker would, before it trusted the table."""
+    """Raise PosbookError if a topic was made again since the table was written, as a worker would."""
     if (stored := table.get(topic_identity.KEY)) is None:
         check_may_start_empty(cluster, topics)
     elif name := topic_identity.made_again(stored, lasting_ids(cluster, topics)):
@@ -41,6 +46,7 @@ def check_table(cluster: Cluster, topics: Topics, table: Readable) -> None:
 
 
 def check_may_start_empty(cluster: Cluster, topics: Topics) -> None:
+    """Raise PosbookError if a topic of the book was made again, so that an empty table cannot be trusted."""
     if name := _made_again(cluster, topics):
         raise PosbookError(topic_identity.loss(name))
 

@@ -12,7 +12,7 @@ OUTPUTS = {"AO": "ao", "AP": "ap", "AM": "am", "AW": "aw", "AE": "ae", "j": "rej
 
 
 class TopicSet:
-    """The topics through which firms reach the book: the shared ones, or one sender's own."""
+    """This names the topics through which firms reach the book: the shared ones, or one sender's own."""
 
     def __init__(self, prefix: str, sender: str | None = None) -> None:
         self.sender, self.stem = sender, prefix if sender is None else f"{prefix}.{sender}"
@@ -25,11 +25,14 @@ class TopicSet:
         self.closes, self.dead_letters = (f"{self.stem}.{'out.' * bool(sender)}{name}" for name in ("closes", "dlq"))
 
     def input_for(self, kind: str) -> str:
-        """A type that no topic takes gets its 35=j from any of them."""
+        """Return the input topic for a MsgType(35). A type that no topic takes gets its 35=j from any of them."""
         return self.input_of.get(kind, self.input_of["AL"])
 
     def specs(self, partitions: int) -> list[TopicSpec]:
-        """The inputs come last, so that a client that finds them finds the rest."""
+        """Return how to create each of these topics.
+
+        The inputs come last, so that a client that finds them finds the rest.
+        """
         return [
             TopicSpec(self.closes, 1),
             TopicSpec(self.dead_letters, 1, {"retention.ms": "-1"}),
@@ -39,6 +42,8 @@ class TopicSet:
 
 
 class Topics:
+    """This names all the topics of one book: the shared ones, the senders' own, and those between the stages."""
+
     def __init__(self, prefix: str, private_senders: Iterable[str] = ()) -> None:
         self.shared = TopicSet(prefix)
         self.private = {sender: TopicSet(prefix, sender) for sender in private_senders}
@@ -54,7 +59,10 @@ class Topics:
 
     @classmethod
     def among(cls, prefix: str, names: Iterable[str]) -> "Topics":
-        """With the senders whose own topics are among `names`. What has a journal of its own is another book."""
+        """Return a book's topics, with those of each sender whose own topics are among `names`.
+
+        What has a journal of its own is another book.
+        """
         known = set(names)
         stems = (name.removesuffix(".in.al") for name in known if name.endswith(".in.al"))
         senders = (
@@ -65,19 +73,23 @@ class Topics:
         return cls(prefix, sorted(sender for sender in senders if "." not in sender))
 
     def of_sender(self, sender: str | None) -> TopicSet:
+        """Return the sender's own topics if it has them, or else the shared ones."""
         return self.private.get(sender or "", self.shared)
 
     def changelogs(self) -> list[str]:
+        """Return the changelog topics of the three stages."""
         return [self.sequencer_changelog, self.keeper_changelog, self.assembler_changelog]
 
     def lasting(self) -> list[str]:
-        """Those that are the book. The others only carry things to it, from it or between its stages."""
+        """Return the topics that hold the book. The others only carry things to it, from it or between its stages."""
         return [self.journal, *self.changelogs()]
 
     def copartitioned(self) -> list[str]:
+        """Return the topics that must have as many partitions as the journal, which is among them."""
         return [self.journal, self.keeper_changelog, self.reports, self.assembler_changelog]
 
     def specs(self, partitions: int) -> list[TopicSpec]:
+        """Return how to create each topic of a book with this many journal partitions."""
         compacted = {"cleanup.policy": "compact", "segment.bytes": str(128 << 20)}
         return [
             TopicSpec(self.journal, partitions, {"cleanup.policy": "delete", "retention.ms": "-1"}),
