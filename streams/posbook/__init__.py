@@ -24,7 +24,7 @@ __all__ = [  # noqa: F405
 
 
 def __getattr__(name: str) -> object:
-    """Loaded on first use, so that importing the book alone does not load Kafka's client."""
+    """Load a public name on first use, so that importing the book alone does not load Kafka's client."""
     if name == "settings":
         return import_module("posbook.settings")
     if name not in __all__:

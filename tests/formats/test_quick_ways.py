@@ -36,7 +36,7 @@ VALUES = [
 ]
 
 
-def test_a_regular_message_reads_as_any_other():
+def test_a_learned_pattern_reads_as_the_reader_does():
     codec, dice, taken = RecordCodec(Limits()), random.Random(1), 0
     for _ in range(200):
         codec.read(wire(USUAL))
@@ -47,7 +47,7 @@ def test_a_regular_message_reads_as_any_other():
         value = bytearray(framed("|".join(changed) + "|"))
         if dice.random() < 0.2:
             value[dice.randrange(len(value))] ^= 1
-        if (quick := codec._regulars.read(bytes(value))) is not None:
+        if (quick := codec._patterns.read(bytes(value))) is not None:
             taken += 1
             assert [quick] == list(reader.read(bytes(value), Limits()))
     assert 300 < taken < 2000
