@@ -24,7 +24,7 @@ chaos: .venv/installed-dev
 	$(BIN)/python -m tests.chaos.run 1000000 50 $(or $(SEED),1)
 
 schemas: .venv/installed
-	$(BIN)/python -m posbook.formats.avro.schemas schemas
+	$(BIN)/python -m posbook.formats.avro.schemas schemas streams/posbook/schemas
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "posbook needs Python 3.11 or later: make PYTHON=python3.11")'

@@ -67,7 +67,8 @@ def test_each_fix_message_names_its_avro_schema():
     named = {
         each["x-avro-schema"]: each for each in DOCUMENT["components"]["messages"].values() if "x-avro-schema" in each
     }
-    assert named.keys() == {path.name for path in (ROOT / "schemas").glob("*.avsc")}
+    # An ExecutionReport is read, but no topic takes it.
+    assert named.keys() == {path.name for path in (ROOT / "schemas").glob("*.avsc")} - {"ExecutionReport.avsc"}
     for name, message in named.items():
         assert json.loads((ROOT / "schemas" / name).read_text())["doc"] == f"FIX message 35={message['name']}"
 

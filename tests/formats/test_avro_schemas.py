@@ -5,8 +5,6 @@ import io
 import json
 from decimal import Decimal
 
-import avro.io
-import avro.schema
 import fastavro
 import pytest
 
@@ -14,43 +12,10 @@ from posbook.formats.avro.writer_schemas import WriterSchema
 from posbook.formats.input_files import pieces
 from posbook.formats.records import RecordCodec
 from posbook.formats.unreadable import UnreadableError
-from posbook.messages.dictionary import messages
-from posbook.messages.message import Dialect, Format, Limits, Message
-from tests.support.broker import ROOT
-from tests.support.every_field import every_field
+from posbook.messages.message import Limits
 
 CODEC = RecordCodec(Limits())
-# A producer puts these in each single object. If one changes, what that producer sends becomes a dead letter.
-FINGERPRINTS = {
-    "PositionMaintenanceRequest": "5a42bf5104c87f11",
-    "PositionMaintenanceReport": "763d86485199dd10",
-    "RequestForPositions": "1de6ed011be80dae",
-    "RequestForPositionsAck": "ff63a5789cfa267c",
-    "PositionReport": "39ebfe8b53438b43",
-    "AssignmentReport": "eb72c11d137b1ece",
-    "BusinessMessageReject": "769c7f212ab74b0f",
-    "TradeCaptureReport": "36533dcf611d0f6e",
-    "SecurityDefinition": "a4692fd1e479b1bb",
-    "MarketDataSnapshotFullRefresh": "388c4968891dce53",
-    "TradingSessionStatus": "79d96ecfffc0564f",
-}
 NOON = datetime.datetime(2026, 3, 17, 12, 0, 0, 123000, datetime.UTC)
-
-
-@pytest.mark.parametrize("kind", messages())
-def test_apache_avro_reads_each_schema_and_its_fingerprint_stays(kind):
-    name = messages()[kind].name
-    schema = avro.schema.parse((ROOT / "schemas" / f"{name}.avsc").read_text())
-    fields = every_field(kind)
-    value = CODEC.write(Message(kind, fields, Dialect(Format.AVRO)))
-    assert value[2:10].hex() == FINGERPRINTS[name]
-    # This package works out another fingerprint than Java and fastavro do.
-    assert CODEC.read(value[:2] + schema.fingerprint() + value[10:])[0].fields == fields
-    stream = io.BytesIO(value[10:])
-    datum = avro.io.DatumReader(schema).read(avro.io.BinaryDecoder(stream))
-    assert (datum.keys(), stream.read()) == (fields.keys(), b"")
-    assert datum["SendingTime"] == NOON.replace(microsecond=123456)
-    assert datum.get("StrikePrice", Decimal("1.5")) == Decimal("1.5")
 
 
 def record(name="firm.PositionReport", **types):

@@ -7,10 +7,11 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
+from posbook.formats.avro.datums import DIALECTS
 from posbook.formats.input_files import pieces
 from posbook.formats.unreadable import Unreadable
 from posbook.messages.dictionary import Kind, header_names, messages
-from posbook.messages.message import Dialect, Format, Message, Version
+from posbook.messages.message import LATEST_RELEASE, Dialect, Format, Message, Version
 from posbook.messages.values import timestamp_text
 from tests.support.any_bytes import CODEC, NOT_IN_FIXML, check, samples
 from tests.support.every_field import every_field
@@ -56,7 +57,7 @@ def fields_of(draw, layout, version, is_entry=False):
 
 def assert_survives(kind, fields, version):
     for form in Format:
-        message = Message(kind, fields, Dialect(form, Version.LATEST if form is Format.AVRO else version))
+        message = Message(kind, fields, DIALECTS[LATEST_RELEASE] if form is Format.AVRO else Dialect(form, version))
         value = CODEC.write(message)
         assert CODEC.read(value) == [message]
         assert [CODEC.read(piece.value) for piece in pieces(value)] == [[message]]

@@ -5,12 +5,13 @@ from functools import cache
 
 import fastavro
 
+from posbook.formats.avro.datums import DIALECTS
 from posbook.formats.input_files import pieces
 from posbook.formats.records import RecordCodec
 from posbook.formats.report_files import write_reports
 from posbook.formats.unreadable import Unreadable
 from posbook.messages.dictionary import messages
-from posbook.messages.message import Dialect, Format, Limits, Message, Version
+from posbook.messages.message import LATEST_RELEASE, Dialect, Format, Limits, Message, Version
 from posbook.messages.profiles import conform
 from tests.support.fix import adjust, wire
 
@@ -34,7 +35,9 @@ def _check_can_be_echoed(message):
     fields = conform(message.kind, message.fields, Version.LATEST)
     fields = {name: value for name, value in fields.items() if name not in NOT_IN_FIXML}
     for form in (Format.FIXML, Format.JSON, Format.AVRO):
-        echo = Message(message.kind, fields, Dialect(form, Version.LATEST))
+        echo = Message(
+            message.kind, fields, DIALECTS[LATEST_RELEASE] if form is Format.AVRO else Dialect(form, Version.LATEST)
+        )
         assert CODEC.read(CODEC.write(echo)) == [echo]
     (again,) = CODEC.read(CODEC.write(Message(message.kind, fields)))
     assert again.kind == message.kind

@@ -5,6 +5,7 @@ from typing import Any
 
 from posbook.messages.dictionary import Field, layout_of
 from posbook.messages.message import Dialect, Fields, Limits, Message
+from posbook.messages.releases import message_with_faults
 from posbook.messages.values import normalise
 
 
@@ -26,4 +27,4 @@ def data_of(text: str, stated_length: object) -> bytes:
 
 def message_of(kind: str, raw: Fields, dialect: Dialect, limits: Limits, faults: list[str]) -> Message:
     fields = normalise(layout_of(kind), raw, limits, faults)
-    return Message(kind, fields, dialect, faults[0] if faults else None)
+    return message_with_faults(kind, fields, dialect, faults)

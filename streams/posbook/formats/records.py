@@ -60,7 +60,7 @@ class RecordCodec:
         self._schema_with_id = (
             Lookups(self._registry.schema_with_id, patient).schema_with_id if self._registry else None
         )
-        self._schema_ids: dict[tuple[str | None, str], int] = {}
+        self._registered: dict[tuple[str | None, str], dict[int, framing.Registered]] = {}
         self._readers: dict[Format, Callable[[bytes, Limits], Iterator[Message | Unreadable]]] = {
             Format.FIX: reader.read,
             Format.FIXML: fixml_reader.read,
@@ -73,7 +73,7 @@ class RecordCodec:
         if self._registry is not None:
             for topic, kinds in kinds_by_topic.items():
                 for kind in kinds:
-                    self._schema_ids[topic, kind] = self._registry.register(topic, kind)
+                    self._registered[topic, kind] = self._registry.register(topic, kind)
 
     def read(self, value: bytes, content_type: bytes | None = None) -> list[Message | Unreadable]:
         """Never returns an empty list. Raises only OutageError, when a registry has not yet given a schema."""
@@ -114,5 +114,6 @@ class RecordCodec:
         """Avro has Confluent's framing on the topics that `prepare` registered, and is a single object elsewhere."""
         form = message.dialect.format
         if form is Format.AVRO:
-            return framing.write(message, self._schema_ids.get((topic, message.kind)))
+            registered = self._registered.get((topic, message.kind), {})
+            return framing.write(message, registered.get(message.dialect.release))
         return _WRITERS[form](message)

@@ -10,17 +10,17 @@ from posbook.formats.csv import writer as csv_writer
 from posbook.formats.fixjson import writer as json_writer
 from posbook.formats.fixml import writer as fixml_writer
 from posbook.formats.tagvalue import writer
-from posbook.messages.message import Format, Message
+from posbook.messages.message import FIRST_RELEASE, Format, Message
 from posbook.messages.values import shown
 
-# Takes the stream, the file's name, the reports, and the message types that may be among them.
-Writer = Callable[[BinaryIO, str, Iterable[Message], Sequence[str]], None]
+# Takes the stream, the file's name, the reports, the message types that may be among them, and the schemas' release.
+Writer = Callable[[BinaryIO, str, Iterable[Message], Sequence[str], int], None]
 
 _GZIPPED = ".gz"
 
 
 def _chunks(chunks_of: Callable[[Iterable[Message]], Iterable[bytes]]) -> Writer:
-    def write(stream: BinaryIO, name: str, reports: Iterable[Message], kinds: Sequence[str]) -> None:
+    def write(stream: BinaryIO, name: str, reports: Iterable[Message], kinds: Sequence[str], release: int) -> None:
         for chunk in chunks_of(reports):
             stream.write(chunk)
 
@@ -41,7 +41,7 @@ FILE_FORMATS = {
     "fixml": FileFormat("xml", _chunks(fixml_writer.batch)),
     "jsonl": FileFormat("jsonl", _lines(json_writer.write)),
     "avro": FileFormat("avro", containers.write),
-    "csv": FileFormat("csv", lambda stream, name, reports, kinds: csv_writer.write_reports(stream, reports)),
+    "csv": FileFormat("csv", lambda stream, name, reports, kinds, release: csv_writer.write_reports(stream, reports)),
 }
 # The file format for a request's own format.
 FILE_FORMAT_OF = {Format.FIX: "fix", Format.FIXML: "fixml", Format.JSON: "jsonl", Format.AVRO: "avro"}
@@ -62,13 +62,21 @@ def extension_of(file_format: Format | str) -> str:
 
 
 def write_reports(
-    stream: BinaryIO, file_format: Format | str, name: str, reports: Iterable[Message], kinds: Sequence[str] = ("AP",)
+    stream: BinaryIO,
+    file_format: Format | str,
+    name: str,
+    reports: Iterable[Message],
+    kinds: Sequence[str] = ("AP",),
+    release: int = FIRST_RELEASE,
 ) -> None:
-    """`file_format` is a key of FILE_FORMATS, with ".gz" after it for gzip. Avro must know `kinds` before it starts."""
+    """Write reports to a stream. `file_format` is a key of FILE_FORMATS, with ".gz" after it for gzip.
+
+    Avro must know the reports' `kinds`, and the `release` of their schemas, before it starts.
+    """
     found, is_gzipped = _parsed(file_format)
     if not is_gzipped:
-        found.write(stream, name, reports, kinds)
+        found.write(stream, name, reports, kinds, release)
         return
     # By default the header holds the time, and the name of the temporary file.
     with GzipFile(filename="", mode="wb", compresslevel=6, fileobj=stream, mtime=0) as zipped:
-        found.write(cast(BinaryIO, zipped), name, reports, kinds)
+        found.write(cast(BinaryIO, zipped), name, reports, kinds, release)

@@ -1,22 +1,15 @@
 """A Position Maintenance Request (AL), read for the book."""
 
 from decimal import Decimal
-from functools import lru_cache
-from hashlib import blake2b
-
-from msgspec import msgpack
 
 from posbook.book.instructions import DISPOSITION, FINAL, Instruction, Quantity
 from posbook.book.maintenance import NEW, REVERSE, Maintenance, Submission
 from posbook.book.owner import Owner
 from posbook.book.refusals import Refusal, RefusedError
-from posbook.messages.dictionary import header_names
+from posbook.messages.digests import digest
 from posbook.messages.instruments import read_instrument
 from posbook.messages.message import Fields, Message
 from posbook.messages.required import check_readable, code, required
-
-_encode_sorted = msgpack.Encoder(order="deterministic").encode
-_HASH = blake2b(digest_size=12)  # a copy of it is quicker to make than a new one
 
 
 def read_submission(message: Message, number: int, time_ms: int, owner: Owner) -> Submission:
@@ -32,23 +25,6 @@ def read_submission(message: Message, number: int, time_ms: int, owner: Owner) -
     date = required(fields, "ClearingBusinessDate")
     sender, request_id = fields["SenderCompID"], fields.get("PosReqID")
     return Submission(number, time_ms, owner, sender, request_id, date, digest(message), content)
-
-
-@lru_cache(maxsize=1024)
-def _not_content(present: tuple[str, ...]) -> tuple[str, ...]:
-    return tuple(name for name in present if name in header_names() or name == "TransactTime")
-
-
-def digest(message: Message) -> bytes:
-    """The same for the same content, whatever its format, order, header or time of sending."""
-    content = message.fields.copy()
-    for name in _not_content(tuple(content)):
-        del content[name]
-    if message.fault is not None:
-        content["fault"] = message.fault
-    hashed = _HASH.copy()
-    hashed.update(_encode_sorted(content))
-    return hashed.digest()
 
 
 def _maintenance(fields: Fields) -> Maintenance:

@@ -41,6 +41,13 @@ _PLACEHOLDERS: dict[str, Fields] = {
 _OLDER_CODES = {"OOF": "OPT", "OOP": "OPT", "OOC": "OPT", "SETL": "CASH"}
 # An AM must say what it answers, even where the sender used a code from a later version than its own.
 _ECHOED_AS_SENT = frozenset(_NO_TYPE)
+# A report must tell two share classes apart, though the standard lists only two suffixes. By layout.
+_WRITTEN_AS_HELD = {
+    "PositionReport": "SymbolSfx",
+    "AssignmentReport": "SymbolSfx",
+    "TradeCaptureReport": "SymbolSfx",
+    "PosUndInstrmtGrp": "UnderlyingSymbolSfx",
+}
 
 
 class Profile(NamedTuple):
@@ -61,7 +68,9 @@ def profile_of(layout: Layout, version: Version) -> Profile:
         {
             name: member.field.codes[version]
             for name, member in members.items()
-            if version in member.field.codes and name not in _ECHOED_AS_SENT
+            if version in member.field.codes
+            and name not in _ECHOED_AS_SENT
+            and name != _WRITTEN_AS_HELD.get(layout.name)
         },
         {name: member.group for name, member in members.items() if member.group is not None},
         placeholders,

@@ -12,6 +12,13 @@ def check_readable(message: Message) -> None:
         raise RefusedError(Reason.INVALID, message.fault)
 
 
+def check_added_fields(message: Message, *names: str) -> None:
+    """Refuse a message in which one of these fields, which its first release did not read, is unreadable."""
+    for name, fault in message.added_faults:
+        if name in names:
+            raise RefusedError(Reason.INVALID, fault)
+
+
 def required(fields: Fields, name: str) -> str:
     value: str | None = fields.get(name)
     if value is None:

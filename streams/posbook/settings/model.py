@@ -26,7 +26,7 @@ from posbook.book.rules import Identity, Rules
 from posbook.errors import PosbookError
 from posbook.formats.records import RecordCodec
 from posbook.messages import values
-from posbook.messages.message import Format, Limits, Version
+from posbook.messages.message import FIRST_RELEASE, LATEST_RELEASE, Format, Limits, Version
 from posbook.messages.values import shown
 from posbook.settings import kafka as kafka_settings
 from posbook.settings.destinations import Destination
@@ -82,6 +82,7 @@ class Sender(BaseModel):
     destination: str | None = None
     reply_format: Format | None = None
     reply_version: Version | None = None
+    avro_release: int | None = Field(default=None, ge=FIRST_RELEASE, le=LATEST_RELEASE)
 
 
 class Settings(BaseSettings):
@@ -119,6 +120,7 @@ class Settings(BaseSettings):
     comp_id: Identifier = "POSBOOK"
     reply_format: Format | None = None
     reply_version: Version | None = None
+    avro_release: int | None = Field(default=None, ge=FIRST_RELEASE, le=LATEST_RELEASE)
     private_topics: bool = False
     senders: dict[Identifier, Sender] = {}
 

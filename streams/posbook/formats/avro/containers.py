@@ -9,11 +9,12 @@ import fastavro
 
 from posbook.formats.avro import framing
 from posbook.formats.avro.datums import datum_of
-from posbook.formats.avro.schemas import NAMESPACE, schema_of
+from posbook.formats.avro.schemas import NAMESPACE
 from posbook.formats.avro.writer_schemas import WriterSchema
 from posbook.formats.unreadable import Unreadable, UnreadableError
 from posbook.messages.dictionary import messages
 from posbook.messages.message import Limits, Message
+from posbook.messages.releases import field_tree, narrowed, released_schema
 
 MAGIC = b"Obj\x01"
 
@@ -22,9 +23,14 @@ _DAMAGED = "the Avro container is damaged, cut short, or has an unknown codec"
 _METADATA = {"type": "map", "values": "bytes"}
 
 
-def write(stream: BinaryIO, name: str, reports: Iterable[Message], kinds: Sequence[str]) -> None:
-    """Several kinds make a union. Their groups share names, so each after the first has a namespace of its own."""
-    schemas = [schema_of(kinds[0]), *(schema_of(kind) | {"namespace": f"{NAMESPACE}.{kind}"} for kind in kinds[1:])]
+def write(stream: BinaryIO, name: str, reports: Iterable[Message], kinds: Sequence[str], release: int) -> None:
+    """Write reports as a container, in one release of the schemas. The same reports always give the same bytes.
+
+    Several kinds make a union. Their groups share names, so each after the first has a namespace of its own.
+    """
+    schemas = [dict(released_schema(kind, release) or {}) for kind in kinds]
+    for kind, schema in zip(kinds[1:], schemas[1:], strict=True):
+        schema["namespace"] = f"{NAMESPACE}.{kind}"
     branches = {kind: f"{schema['namespace']}.{schema['name']}" for kind, schema in zip(kinds, schemas, strict=True)}
 
     def datum(report: Message) -> Any:
@@ -68,7 +74,7 @@ def _datums(data: bytes, limits: Limits) -> Iterator[tuple[Message, bytes]]:
 
 
 def read(data: bytes, limits: Limits) -> Iterator[Message | Unreadable]:
-    """A container as a record's value. It is read whole or not at all, since no part of it could be sent again."""
+    """Yield the messages of a container that is a record's value: all or none, as no part could be sent again."""
     try:
         if _metadata(data)["avro.codec"] != b"null":
             raise UnreadableError("an Avro container in a record must not be compressed, as its size has a limit")
@@ -86,7 +92,7 @@ def read(data: bytes, limits: Limits) -> Iterator[Message | Unreadable]:
 
 
 def split(data: bytes) -> Iterator[bytes]:
-    """Each datum as a single object. One that our schemas cannot hold stays in a container, to be refused for that."""
+    """Yield each datum as a single object of its release, or in a container if that release cannot hold it all."""
     try:
         schema = _metadata(data)["avro.schema"]
     except UnreadableError:
@@ -99,10 +105,16 @@ def split(data: bytes) -> Iterator[bytes]:
         return
     try:
         for message, datum in _datums(data, Limits()):
-            is_ours = message.fault is None and message.kind in messages()
-            yield framing.write(message) if is_ours else _container(schema, datum)
+            yield framing.write(message) if _fits_its_release(message) else _container(schema, datum)
     except UnreadableError:
         yield MAGIC
+
+
+def _fits_its_release(message: Message) -> bool:
+    if message.fault is not None or message.added_faults or message.kind not in messages():
+        return False
+    tree = field_tree(message.kind, message.dialect.release)
+    return bool(tree) and narrowed(message.fields, tree) == message.fields
 
 
 def _container(schema: bytes, datum: bytes) -> bytes:

@@ -12,12 +12,13 @@ from typing import Any
 from posbook.book.numbers import FRACTION_DIGITS, WHOLE_DIGITS
 from posbook.messages.dictionary import Kind, Layout
 from posbook.messages.message import Dialect, Fields, Format, Version
+from posbook.messages.releases import RELEASES
 from posbook.messages.values import EPOCH, instant, timestamp_text
 
 Datum = dict[str, Any]
 
-# The schemas hold the fields of every version, so Avro is FIX Latest.
-DIALECT = Dialect(Format.AVRO, Version.LATEST)
+# By release. The schemas hold the fields of every version, so Avro is FIX Latest.
+DIALECTS = {release: Dialect(Format.AVRO, Version.LATEST, release=release) for release in RELEASES}
 # fastavro has no error of its own for bytes that do not fit their schema.
 DECODING_ERRORS = (EOFError, ValueError, IndexError, OverflowError, MemoryError, TypeError, struct.error)
 
@@ -55,12 +56,11 @@ _FROM_TEXT: dict[Kind, Callable[[str], Any]] = {
 
 
 def raw_fields(layout: Layout, datum: Datum, faults: list[str]) -> Fields:
-    """Ready for `values.normalise`."""
+    """Return a datum's fields as text, ready for `values.normalise`. A value out of range is named in `faults`."""
     raw: Fields = {}
     for name, value in datum.items():
-        if value is None:
+        if value is None or (member := layout.members.get(name)) is None:  # a release's marker is no member
             continue
-        member = layout.members[name]
         if member.group is not None:
             raw[name] = [raw_fields(member.group, entry, faults) for entry in value]
         elif convert := _TO_TEXT.get(member.field.kind):
@@ -74,6 +74,7 @@ def raw_fields(layout: Layout, datum: Datum, faults: list[str]) -> Fields:
 
 
 def datum_of(layout: Layout, fields: Fields) -> Datum:
+    """Return canonical fields as a datum. fastavro leaves out those that the schema it writes with lacks."""
     datum: Datum = {}
     for name, value in fields.items():
         member = layout.members[name]
@@ -86,6 +87,7 @@ def datum_of(layout: Layout, fields: Fields) -> Datum:
 
 
 def without_logical_types(schema: Any) -> Any:
+    """Return a copy of a schema with each logical type replaced by the type beneath it."""
     if isinstance(schema, list):
         return [without_logical_types(part) for part in schema]
     if not isinstance(schema, dict):

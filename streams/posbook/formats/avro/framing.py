@@ -4,18 +4,18 @@ import re
 from collections.abc import Callable, Iterator
 from functools import cache
 from io import BytesIO
-from typing import Any
+from typing import Any, NamedTuple
 
 from fastavro import parse_schema, schemaless_reader, schemaless_writer
 from fastavro.schema import fingerprint, to_parsing_canonical_form
 
-from posbook.formats.avro.datums import DECODING_ERRORS, DIALECT, datum_of, raw_fields, without_logical_types
-from posbook.formats.avro.schemas import schema_of
+from posbook.formats.avro.datums import DECODING_ERRORS, DIALECTS, datum_of, raw_fields, without_logical_types
 from posbook.formats.avro.writer_schemas import WriterSchema
 from posbook.formats.raw import message_of
 from posbook.formats.unreadable import Unreadable, UnreadableError
 from posbook.messages.dictionary import Kind, fields, messages
 from posbook.messages.message import Limits, Message
+from posbook.messages.releases import released_schema, releases_of
 
 MARKER = b"\xc3\x01"
 CONFLUENT_MARKER = b"\x00"
@@ -25,58 +25,62 @@ _ID_BYTES = 4
 
 
 @cache
-def plain_schema(kind: str) -> Any:
-    return parse_schema(without_logical_types(schema_of(kind)))
+def _plain_schema(kind: str, release: int) -> Any:
+    return parse_schema(without_logical_types(released_schema(kind, release)))
 
 
 @cache
-def header(kind: str) -> bytes:
-    return _header_of(to_parsing_canonical_form(schema_of(kind)))
+def _header(kind: str, release: int) -> bytes:
+    return _header_of(_canonical_form(kind, release))
+
+
+def _canonical_form(kind: str, release: int) -> str:
+    schema = released_schema(kind, release)
+    if schema is None:
+        raise ValueError(f"release {release} of the schemas has no message 35={kind}")
+    return to_parsing_canonical_form(schema)
 
 
 def _header_of(canonical_form: str) -> bytes:
     return MARKER + bytes.fromhex(fingerprint(canonical_form, "CRC-64-AVRO"))
 
 
-def _header_in_apache_python(kind: str) -> bytes:
+def _header_in_apache_python(kind: str, release: int) -> bytes:
     """Against the specification, the `avro` package keeps a logical type as {"type":"long"} in the canonical form."""
 
     def spelled(found: re.Match[str]) -> str:
-        is_logical = fields()[found[2]].kind in (Kind.DATE, Kind.TIMESTAMP, Kind.DECIMAL)
+        is_logical = found[2] in fields() and fields()[found[2]].kind in (Kind.DATE, Kind.TIMESTAMP, Kind.DECIMAL)
         return f'{found[1]}{{"type":{found[3]}}}' if is_logical else found[0]
 
-    canonical_form = to_parsing_canonical_form(schema_of(kind))
+    canonical_form = _canonical_form(kind, release)
     return _header_of(re.sub(r'("name":"(\w+)","type":\["null",)("\w+")', spelled, canonical_form))
 
 
-def confluent_header(schema_id: int) -> bytes:
-    return CONFLUENT_MARKER + schema_id.to_bytes(_ID_BYTES)
-
-
 @cache
-def _kinds_by_header(header_of: Callable[[str], bytes]) -> dict[bytes, str]:
-    return {header_of(kind): kind for kind in messages()}
+def _schemas_by_header(header_of: Callable[[str, int], bytes]) -> dict[bytes, tuple[str, int]]:
+    return {header_of(kind, release): (kind, release) for kind in messages() for release in releases_of(kind)}
 
 
 def read(
     data: bytes, limits: Limits, schema_with_id: Callable[[int], WriterSchema] | None = None
 ) -> Iterator[Message | Unreadable]:
+    """Yield the messages of a record, in either framing. A damaged one takes the rest of the record with it."""
     stream = BytesIO(data)
     while (start := stream.tell()) < len(data):
         try:
             if data.startswith(CONFLUENT_MARKER, start):
                 yield _writer_schema(stream, schema_with_id).read(stream, limits)
             else:
-                kind, datum = _single_object(stream)
+                kind, release, datum = _single_object(stream)
                 faults: list[str] = []
-                yield message_of(kind, raw_fields(messages()[kind], datum, faults), DIALECT, limits, faults)
+                yield message_of(kind, raw_fields(messages()[kind], datum, faults), DIALECTS[release], limits, faults)
         except UnreadableError as error:
             yield Unreadable(data[start:], str(error))
             return
 
 
 def split(data: bytes) -> Iterator[bytes]:
-    """Single objects that follow one another. Nothing marks their ends, so a damaged one takes the rest with it."""
+    """Yield each single object. Nothing marks their ends, so a damaged one takes the rest with it."""
     stream = BytesIO(data)
     while (start := stream.tell()) < len(data):
         try:
@@ -95,21 +99,37 @@ def _writer_schema(stream: BytesIO, schema_with_id: Callable[[int], WriterSchema
     return schema_with_id(int.from_bytes(found[1:]))
 
 
-def _single_object(stream: BytesIO) -> tuple[str, Any]:
+def _single_object(stream: BytesIO) -> tuple[str, int, Any]:
     found = stream.read(_HEADER_BYTES)
     if not found.startswith(MARKER):
         raise UnreadableError("an Avro message must start with the single-object marker, C3 01, or with Confluent's 00")
-    kind = _kinds_by_header(header).get(found) or _kinds_by_header(_header_in_apache_python).get(found)
-    if kind is None:
+    known = _schemas_by_header(_header).get(found) or _schemas_by_header(_header_in_apache_python).get(found)
+    if known is None:
         raise UnreadableError(f"the Avro fingerprint {found[2:].hex()} is not that of a schema in schemas/")
+    kind, release = known
     try:
-        return kind, schemaless_reader(stream, plain_schema(kind))
+        return kind, release, schemaless_reader(stream, _plain_schema(kind, release))
     except DECODING_ERRORS as error:
         raise UnreadableError(f"the Avro datum does not fit {messages()[kind].name}: {type(error).__name__}") from None
 
 
-def write(message: Message, schema_id: int | None = None) -> bytes:
-    stream = BytesIO()
-    stream.write(header(message.kind) if schema_id is None else confluent_header(schema_id))
-    schemaless_writer(stream, plain_schema(message.kind), datum_of(messages()[message.kind], message.fields))
+class Registered(NamedTuple):
+    """A release of a message's schema, and the id that a registry gave it."""
+
+    release: int
+    schema_id: int
+
+
+def write(message: Message, registered: Registered | None = None) -> bytes:
+    """Return a message as a single object in its dialect's release, or in Confluent's framing if `registered`.
+
+    Fields that the release lacks are left out.
+    """
+    stream, kind = BytesIO(), message.kind
+    release = message.dialect.release if registered is None else registered.release
+    if registered is None:
+        stream.write(_header(kind, release))
+    else:
+        stream.write(CONFLUENT_MARKER + registered.schema_id.to_bytes(_ID_BYTES))
+    schemaless_writer(stream, _plain_schema(kind, release), datum_of(messages()[kind], message.fields))
     return stream.getvalue()

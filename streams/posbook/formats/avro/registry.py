@@ -1,19 +1,23 @@
 """A Schema Registry, through confluent-kafka's client. Every call here blocks."""
 
 import json
+import logging
 import re
 from functools import cached_property
 from typing import TYPE_CHECKING
 from urllib.parse import unquote
 
 from posbook.errors import OutageError, PosbookError
-from posbook.formats.avro.schemas import schema_of
+from posbook.formats.avro.framing import Registered
 from posbook.formats.avro.writer_schemas import WriterSchema
 from posbook.formats.unreadable import UnreadableError
+from posbook.messages.releases import RELEASES, released_schema, releases_of
 from posbook.messages.values import shown
 
 if TYPE_CHECKING:
     from confluent_kafka.schema_registry import SchemaRegistryClient
+
+log = logging.getLogger(__name__)
 
 _URL = re.compile(r"(https?://)(?:(.*)@)?((?:[\w.-]+|\[[0-9a-fA-F:]+\])(?::\d{1,5})?(?:/[^\s@?#]*)?)", re.ASCII)
 _TIMEOUT_SECONDS = 5
@@ -23,7 +27,10 @@ _WORTH_RETRYING = (408, 429)
 
 
 class Registry:
-    """`url` may be several, parted by commas. The client never sees a password in one, since it logs its URLs."""
+    """A Schema Registry at `url`, which may be several, parted by commas.
+
+    The client never sees a password in a URL, since it logs its URLs.
+    """
 
     def __init__(self, url: str) -> None:
         found = [_URL.fullmatch(part.strip()) for part in re.split(r",(?=\s*https?://)", url)]
@@ -50,11 +57,31 @@ class Registry:
             config["basic.auth.user.info"] = f"{self._user}:{self._password}"
         return SchemaRegistryClient(config)
 
-    def register(self, topic: str, kind: str) -> int:
-        """The schema's id, under the subject that TopicNameStrategy gives."""
+    def register(self, topic: str, kind: str) -> dict[int, Registered]:
+        """Register each release of a schema, oldest first, and return what to write each release with.
+
+        The subject is the one that TopicNameStrategy gives. Where the registry refuses a release, the nearest that it
+        has stands in, an older one if there is any. Raises PosbookError if it has none, or OutageError if it is down.
+        """
+        ids, refusals = {}, {}
+        for release in releases_of(kind):
+            try:
+                ids[release] = self._register(f"{topic}-value", json.dumps(released_schema(kind, release)))
+            except OutageError:
+                raise
+            except PosbookError as refusal:
+                refusals[release] = refusal
+        if not ids:
+            raise refusals[min(refusals)]
+        nearest = {wanted: max((each for each in ids if each <= wanted), default=min(ids)) for wanted in RELEASES}
+        for release, error in refusals.items():
+            log.warning("%s; replies use release %d of the schemas in place of %d", error, nearest[release], release)
+        return {wanted: Registered(release, ids[release]) for wanted, release in nearest.items()}
+
+    def _register(self, subject: str, text: str) -> int:
         from confluent_kafka.schema_registry import Schema
 
-        subject, schema = f"{topic}-value", Schema(json.dumps(schema_of(kind)), "AVRO")
+        schema = Schema(text, "AVRO")
         try:
             try:
                 return self._client.register_schema(subject, schema)
@@ -72,7 +99,10 @@ class Registry:
             raise OutageError(f"{self} does not answer: {self._cause(error)}") from None
 
     def schema_with_id(self, schema_id: int) -> WriterSchema:
-        """Only the registry's own word makes an id unknown. A wrong password or path must not cost a record."""
+        """Fetch a writer's schema. Raises UnreadableError if the id is unknown, and OutageError for any other failure.
+
+        Only the registry's own word makes an id unknown: a wrong password or path must not cost a record.
+        """
         unknown = UnreadableError(f"the Schema Registry has no schema with id {schema_id}")
         if not 0 <= schema_id <= _LARGEST_ID:
             raise unknown

@@ -1,4 +1,4 @@
-"""The Avro schemas, made from the table of fields. `make schemas` writes them to schemas/."""
+"""The Avro schemas, made from the table of fields. `make schemas` writes them as the latest release."""
 
 import json
 import sys
@@ -7,10 +7,10 @@ from typing import Any
 
 from posbook.book.numbers import FRACTION_DIGITS, WHOLE_DIGITS
 from posbook.messages.dictionary import Kind, Layout, Member, messages
+from posbook.messages.message import LATEST_RELEASE
+from posbook.messages.releases import Schema, marker_of
 
 NAMESPACE = "posbook.fix"
-
-Schema = dict[str, Any]
 
 _TYPES: dict[Kind, str | Schema] = {
     Kind.TEXT: "string",
@@ -46,7 +46,13 @@ def _record(layout: Layout) -> Schema:
 
 
 def schema_of(kind: str) -> Schema:
-    return {"namespace": NAMESPACE, "doc": f"FIX message 35={kind}"} | _record(messages()[kind])
+    """Return the schema that the table of fields gives a message. Readers and writers use the released files."""
+    record = _record(messages()[kind])
+    doc = "Leave it null. Its name tells which release of the schemas a reply must use."
+    record["fields"].append(
+        {"name": marker_of(LATEST_RELEASE), "type": ["null", "boolean"], "default": None, "doc": doc}
+    )
+    return {"namespace": NAMESPACE, "doc": f"FIX message 35={kind}"} | record
 
 
 def _spelled(record: Schema, indent: str) -> str:
@@ -63,9 +69,12 @@ def _spelled(record: Schema, indent: str) -> str:
 
 
 def schema_files() -> dict[str, str]:
+    """Return the text of each schema of the latest release, by its file's name."""
     return {f"{layout.name}.avsc": _spelled(schema_of(kind), "") + "\n" for kind, layout in messages().items()}
 
 
 if __name__ == "__main__":
-    for file_name, content in schema_files().items():
-        Path(sys.argv[1], file_name).write_text(content, encoding="utf-8")
+    for folder in (Path(sys.argv[1]), *(Path(parent, str(LATEST_RELEASE)) for parent in sys.argv[2:])):
+        folder.mkdir(exist_ok=True)
+        for file_name, content in schema_files().items():
+            (folder / file_name).write_text(content, encoding="utf-8")

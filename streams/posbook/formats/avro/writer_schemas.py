@@ -13,12 +13,13 @@ from typing import Any
 
 from fastavro import parse_schema, schemaless_reader
 
-from posbook.formats.avro.datums import DECODING_ERRORS, DIALECT
+from posbook.formats.avro.datums import DECODING_ERRORS, DIALECTS
 from posbook.formats.raw import message_of
 from posbook.formats.unreadable import UnreadableError
 from posbook.messages.dictionary import Field, Kind, Layout, layout_of
-from posbook.messages.message import Fields, Limits, Message
+from posbook.messages.message import FIRST_RELEASE, Fields, Limits, Message
 from posbook.messages.names import code_named, kind_named
+from posbook.messages.releases import RELEASES, marker_of
 from posbook.messages.values import EPOCH, BadValueError, shown, timestamp_text
 
 _MARK = "$"
@@ -31,11 +32,15 @@ _MOST_DECIMAL_DIGITS = 200
 
 
 class WriterSchema:
-    """A record named like a FIX message, or a union of them. Raises UnreadableError for any other."""
+    """A record named like a FIX message, or a union of them. Raises UnreadableError for any other.
+
+    Its messages are of the release whose marker it has among its fields, and else of the first.
+    """
 
     def __init__(self, text: str | bytes) -> None:
         self._named: dict[str, tuple[Any, str]] = {}
         self._types = 0
+        self._release = FIRST_RELEASE
         try:
             schema = json.loads(text)
             self._schema = parse_schema(
@@ -47,13 +52,15 @@ class WriterSchema:
             raise UnreadableError(f"the writer's schema is not valid Avro: {type(error).__name__}") from None
 
     def read(self, stream: BytesIO, limits: Limits) -> Message:
+        """Read one datum from the stream. Raises UnreadableError if it does not fit the schema."""
         try:
             datum: Any = schemaless_reader(stream, self._schema)
         except DECODING_ERRORS as error:
             raise UnreadableError(f"the Avro datum does not fit its writer's schema: {type(error).__name__}") from None
         ((mark, record),) = datum.items()
         faults: list[str] = []
-        return message_of(mark[1:], _raw_fields(layout_of(mark[1:]), record, faults), DIALECT, limits, faults)
+        raw = _raw_fields(layout_of(mark[1:]), record, faults)
+        return message_of(mark[1:], raw, DIALECTS[self._release], limits, faults)
 
     def _message(self, schema: Any) -> Any:
         is_record = isinstance(schema, dict) and schema["type"] == "record"
@@ -64,6 +71,8 @@ class WriterSchema:
         record = self._rewritten(schema, "", 0)
         if record == "null":
             raise UnreadableError("the writer's schema has no fields")
+        names = {field["name"] for field in schema["fields"]}
+        self._release = max([self._release, *(release for release in RELEASES if marker_of(release) in names)])
         return self._marked(kind, record)
 
     def _new_name(self) -> str:

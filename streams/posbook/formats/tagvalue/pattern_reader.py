@@ -54,7 +54,13 @@ class PatternReader:
 
         `message` is what `reader` made of the whole of `data`, which `read` did not take.
         """
-        if len(data) > MAX_VALUE_CHARACTERS or message.fault is not None or not data.isascii() or data[-1] != 1:
+        if (
+            len(data) > MAX_VALUE_CHARACTERS
+            or message.fault
+            or message.added_faults
+            or not data.isascii()
+            or data[-1] != 1
+        ):
             return
         begin, _, *pairs, _ = (field.partition("=") for field in data[:-1].decode().split("\x01"))
         tags = tuple(tag for tag, _, _ in pairs)

@@ -10,6 +10,7 @@ from posbook.formats.unreadable import Unreadable, UnreadableError
 from posbook.messages import dictionary
 from posbook.messages.message import Dialect, Format, Limits, Message, version_of
 from posbook.messages.names import is_kind
+from posbook.messages.releases import message_with_faults
 from posbook.messages.values import MAX_VALUE_CHARACTERS, normalise, shown
 
 _PRINTABLE_BUT_EQUALS = bytes(set(range(0x20, 0x7F)) - {ord("=")})
@@ -54,7 +55,7 @@ def _read_plain(begin_string: str, body: bytes, limits: Limits) -> Message | Non
         return None
     try:
         shape = shape_of(values[0], tags)
-        if not shape.is_plain or shape.fault(values) is not None:
+        if not shape.is_plain or shape.faults(values):
             return None
         for place, reader in shape.readers:
             values[place] = reader(values[place])
@@ -83,9 +84,8 @@ def _read_any(begin_string: str, body: bytes, limits: Limits) -> Message:
     shape = shape_of(kind, tuple(tags))
     fields = normalise(shape.root.layout, shape.root.build(values), limits, faults)
     version_id = str(values[tags.index("1128")]).strip()[:8] if "1128" in tags else None
-    return Message(
-        kind, fields, _dialect(begin_string, version_id, latin1), faults[0] if faults else shape.fault(values)
-    )
+    faults += shape.faults(values)
+    return message_with_faults(kind, fields, _dialect(begin_string, version_id, latin1), faults)
 
 
 @cache

@@ -4,6 +4,9 @@ A counterparty sends the same few sequences over and over, so the work is done o
 
 Order is not trusted. A tag goes to the innermost open group that has it, else to the place in the message that
 has it, and a group gets a new entry when one of its tags comes again. Unknown tags are passed over.
+
+A tag that was added after the message's first release was once unknown, and must not move the others. So for them it
+ends no group, and the entry that it starts counts only once one of them starts it too.
 """
 
 from collections.abc import Callable, Sequence
@@ -13,6 +16,7 @@ from typing import Any
 
 from posbook.messages.dictionary import Field, Kind, Layout, Member, layout_of
 from posbook.messages.message import Fields
+from posbook.messages.releases import added_fields
 from posbook.messages.values import READERS, shown
 
 _MOST_TAGS_CACHED = 400
@@ -28,6 +32,7 @@ class EntryShape:
     places: dict[str, int] = field(default_factory=dict)
     groups: dict[str, list["EntryShape"]] = field(default_factory=dict)
     counts: dict[str, int] = field(default_factory=dict)
+    following: "EntryShape | None" = None  # the next entry, while only added tags have come for it
 
     def has(self, member: Member) -> bool:
         """Return whether the entry already has this field, or this group's count."""
@@ -48,18 +53,21 @@ class Shape:
     root: EntryShape
     readers: list[tuple[int, Callable[[str], str]]]
     counts: list[tuple[Field, int, str]]
-    repeats: list[tuple[Field, int, int]]
+    repeats: list[tuple[Field, int, int | None]]  # None where there is no value to compare
     is_plain: bool  # it has no data, which may hold separators, no padded tag and no second MsgType(35)
 
-    def fault(self, values: Sequence[Any]) -> str | None:
-        """Return the error text for a wrong group count or a tag that is repeated with another value, or None."""
+    def faults(self, values: Sequence[Any]) -> list[str]:
+        """Return what is wrong with the counts of groups, and with fields that are given twice."""
+        faults = []
         for count, place, found in self.counts:
             if values[place] != found and (values[place].strip().lstrip("0") or "0") != found:
-                return f"{count} says '{shown(values[place])}', but the group has {found} entries"
+                faults.append(f"{count} says '{shown(values[place])}', but the group has {found} entries")
         for repeated, first, again in self.repeats:
-            if values[first] != values[again]:
-                return f"{repeated} is given twice, with different values"
-        return None
+            if again is None:
+                faults.append(f"{repeated} is given twice in one entry of a group")
+            elif values[first] != values[again]:
+                faults.append(f"{repeated} is given twice, with different values")
+        return faults
 
 
 @cache
@@ -81,13 +89,18 @@ def _analyse(kind: str, tags: Sequence[str]) -> Shape:
     open_entries: list[tuple[EntryShape, list[EntryShape] | None]] = [(shape.root, None)]
     if not all(text.isdigit() and len(text) <= 9 for text in tags):
         raise ValueError("a tag is not a number")
+    added = {each.tag for each in added_fields(kind)}
+    settled = open_entries  # as the last tag that is not an added one left them
+    early: list[tuple[Field, int, EntryShape]] = []
     for place, tag in enumerate(map(int, tags)):
-        depth = len(open_entries)
-        while depth and tag not in _paths(open_entries[depth - 1][0].layout):
-            depth -= 1
-        if not depth:
+        if tag not in _paths(shape.root.layout):
             continue
-        del open_entries[depth:]
+        if tag not in added:
+            open_entries = settled
+        elif open_entries is settled:
+            open_entries = settled.copy()
+        while tag not in _paths(open_entries[-1][0].layout):
+            open_entries.pop()
         entry, siblings = open_entries[-1]
         *groups, member = _paths(entry.layout)[tag]
         for group in groups:
@@ -102,15 +115,28 @@ def _analyse(kind: str, tags: Sequence[str]) -> Shape:
             if siblings is None:
                 shape.repeats.append((member.field, (entry.counts if member.group else entry.places)[name], place))
                 continue
-            entry = EntryShape(entry.layout)
-            siblings.append(entry)
+            if tag not in added or _first_tag(entry.layout) in added:
+                siblings.append(entry.following or EntryShape(entry.layout))
+                entry.following, entry = None, siblings[-1]
+            elif entry.following is not None and entry.following.has(member):
+                shape.repeats.append((member.field, place, None))
+                continue
+            else:
+                early.append((member.field, place, entry))
+                entry.following = entry.following or EntryShape(entry.layout)
+                entry = entry.following
             open_entries[-1] = (entry, siblings)
         (entry.places if member.group is None else entry.counts)[name] = place
         shape.is_plain &= member.field.kind is not Kind.DATA
         if member.group is None and member.field.kind in READERS:
             shape.readers.append((place, READERS[member.field.kind]))
+    shape.repeats += [(repeated, place, None) for repeated, place, entry in early if entry.following is not None]
     _collect_counts(shape.root, shape.counts)
     return shape
+
+
+def _first_tag(layout: Layout) -> int:
+    return next(iter(layout.members.values())).field.tag
 
 
 def _collect_counts(entry: EntryShape, counts: list[tuple[Field, int, str]]) -> None:

@@ -96,7 +96,7 @@ class Destinations:
         self, job: spool.Job, promised: Manifest, queue: str, sink: Sink, folder: str, must_clear: bool
     ) -> Delivery[Notice]:
         name, kinds = promised.file, ("AP", "AE") if job.trades else ("AP",)
-        address = sink.address(folder, name)
+        address, release = sink.address(folder, name), job.request.message.dialect.release
 
         def attempt() -> Notice:
             nonlocal must_clear
@@ -104,7 +104,7 @@ class Destinations:
                 _clear_leftovers(sink, folder, name)
             must_clear = True  # an attempt that is cut off cannot clear up after itself
             written = sink.publish(
-                folder, name, lambda to: write_reports(to, promised.format, name, self._reports(job), kinds)
+                folder, name, lambda to: write_reports(to, promised.format, name, self._reports(job), kinds, release)
             )
             manifest = structs.replace(promised, size=written.size_bytes, sha256=written.sha256)
             sink.publish(

@@ -1,11 +1,11 @@
 """What the parts of the sequencer share: its numbers, the calendar, and the way into the journal."""
 
-from msgspec import Struct
+from msgspec import Struct, structs
 
 from posbook.book.dates import CALENDARS, Calendar
 from posbook.book.keys import CALENDAR
 from posbook.engine.transaction import Transaction
-from posbook.messages.message import Dialect, Format, Version
+from posbook.messages.message import FIRST_RELEASE, Dialect, Format, Version
 from posbook.messages.ownership import Ownership
 from posbook.settings import Sender, Settings
 from posbook.storage.codec import NUMBER, Codec
@@ -36,7 +36,7 @@ class SequencerContext:
         self.number = NUMBER.get(transaction, LAST_NUMBER) or 0
         self._checkpointed = CHECKPOINTEDS.get(transaction, CHECKPOINTED) or Checkpointed([0] * partitions, self.number)
         pinning: list[Settings | Sender] = [settings, *settings.senders.values()]
-        self.pins_dialects = any(each.reply_format or each.reply_version for each in pinning)
+        self.pins_dialects = any(each.reply_format or each.reply_version or each.avro_release for each in pinning)
         self.begin(transaction)
 
     def begin(self, transaction: Transaction) -> None:
@@ -67,7 +67,13 @@ class SequencerContext:
         sender = self.sender(sender_id)
         form = sender.reply_format or self.settings.reply_format
         version = sender.reply_version or self.settings.reply_version
+        release = dialect.release if dialect.format is Format.AVRO else self.avro_release(sender_id)
         if form is None and version is None:
-            return dialect
+            return dialect if release == dialect.release else structs.replace(dialect, release=release)
         form = form or dialect.format
-        return Dialect(form, Version.LATEST if form is Format.AVRO else version or dialect.version, dialect.latin1)
+        version = Version.LATEST if form is Format.AVRO else version or dialect.version
+        return Dialect(form, version, dialect.latin1, release=release)
+
+    def avro_release(self, sender_id: str | None) -> int:
+        """Return the release of the schemas for a sender that gets Avro without having sent any."""
+        return self.sender(sender_id).avro_release or self.settings.avro_release or FIRST_RELEASE

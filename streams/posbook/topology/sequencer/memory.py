@@ -73,6 +73,8 @@ class ReplyAddresses:
     def recipient(self, sender: str, cause: Message) -> Message:
         """One that has never spoken is addressed as the sender of `cause` is."""
         address = _ADDRESSES.get(self._context.table, _ADDRESS + sender.encode())
-        our_id, dialect = address or (cause.fields["TargetCompID"], cause.dialect)
+        # It need not have the release of the schemas that the sender of `cause` has.
+        borrowed = structs.replace(cause.dialect, release=self._context.avro_release(sender))
+        our_id, dialect = address or (cause.fields["TargetCompID"], borrowed)
         fields = {"SenderCompID": sender, "TargetCompID": our_id}
         return Message("AN", fields, self._context.reply_dialect(sender, dialect), trace=cause.trace)

@@ -9,7 +9,7 @@ from posbook.book.owner import Owner
 from posbook.book.refusals import Reason, RefusedError
 from posbook.book.trades import Side
 from posbook.errors import BrokenInvariantError
-from posbook.messages.maintenance_requests import digest
+from posbook.messages.digests import digest, earlier_digests
 from posbook.messages.message import Message
 from posbook.messages.replies import for_rejecting
 from posbook.messages.trade_reports import CANCEL, NEW, TradeReport, read_trade_report
@@ -53,7 +53,8 @@ def _known(context: SequencerContext, key: bytes | None) -> list[_History]:
 
 def take(context: SequencerContext, message: Message, time_ms: int, terms: Terms) -> None:
     fields = message.fields
-    content = digest(message) + fields.get("TransactTime", "").encode()  # of a trade, the time is content
+    transact_time = fields.get("TransactTime", "").encode()  # of a trade, the time is content
+    content = digest(message) + transact_time
     report = read_trade_report(fields, context.ownership, time_ms)
 
     def key(letter: bytes, identifier: str | None) -> bytes | None:
@@ -61,7 +62,8 @@ def take(context: SequencerContext, message: Message, time_ms: int, terms: Terms
 
     own_key, trade_key = key(_REPORT_ID, report.report_id), key(_TRADE_ID, report.trade_id)
     same_id = _known(context, own_key)
-    if any(content in history.digests for history in same_id):
+    taken = {each for history in same_id for each in history.digests}
+    if content in taken or (taken and any(earlier + transact_time in taken for earlier in earlier_digests(message))):
         return
     _check_date(context, report, time_ms)
     named: list[_History] = []
