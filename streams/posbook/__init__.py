@@ -10,6 +10,7 @@ __all__ = [  # noqa: F405
     "CALL",
     "PUT",
     "Client",
+    "HistoryLine",
     "Instrument",
     "Level",
     "NoReplyError",

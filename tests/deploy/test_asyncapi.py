@@ -9,6 +9,7 @@ import yaml
 from jsonschema import Draft7Validator
 
 from posbook.formats.records import CONTENT_TYPES
+from posbook.topology.inputs import INPUTS, topic_of
 from posbook.topology.replies import outbox
 from posbook.topology.replies.notices import Notice
 from posbook.topology.replies.summaries import Summary
@@ -47,7 +48,7 @@ def test_its_channels_are_the_codes_topics():
     expected = {}
     for topic_set in (TopicSet("posbook"), TopicSet("posbook", "{sender}")):
         for topic in topic_set.inputs:
-            expected[topic] = ("receive", {kind for kind, name in topic_set.input_of.items() if name == topic})
+            expected[topic] = ("receive", {kind for kind in INPUTS if topic_of(topic_set, kind) == topic})
         outputs = topic_set.output_of | {
             "delivery": topic_set.delivery,
             "close": topic_set.closes,

@@ -3,6 +3,7 @@
 import os
 from contextlib import contextmanager
 
+from posbook.book.audit import discrepancies
 from tests.model.audit import Subscribers, check_replies, reports_in, same
 from tests.model.fields import Fields
 from tests.model.generator import Generator
@@ -86,3 +87,4 @@ class Story:
             }
             same(self.everything(date), expected)
         self.subscribers.check(self.ask)
+        assert not [found for table in self.book.keeper_tables() for found in discrepancies(table)]

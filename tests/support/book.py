@@ -1,10 +1,14 @@
 """A book with no broker."""
 
+from decimal import Context, Rounded, localcontext
+
 from posbook.settings import Settings
 from posbook.topology.simulation import Simulation
 from tests.support.fix import NOON_MS, Reply, of_kind, wire
 
 TOPICS = {"AN": "an", "AE": "ae", "d": "ref", "W": "ref", "h": "ref"}
+# Arithmetic that is left to its caller's context raises in this one.
+CARELESS = Context(prec=1, traps=[Rounded])
 
 
 def topic_for(text):
@@ -28,7 +32,9 @@ class Book:
 
     def run(self, *order):
         """What firms see. A close's progress and summary gather in `closes`."""
-        replies = [Reply(r.topic, r.value, r.key, r.headers) for r in self.simulation.run(*order)]
+        with localcontext(CARELESS):
+            records = list(self.simulation.run(*order))
+        replies = [Reply(r.topic, r.value, r.key, r.headers) for r in records]
         self.closes += of_kind(replies, "close")
         return [reply for reply in replies if reply.topic != "closes"]
 
@@ -42,6 +48,9 @@ class Book:
     def positions(self, filters="1=A1"):
         """Each symbol's rows."""
         return {report[55]: report.rows for report in of_kind(self.send(f"35=AN|710=Q|{filters}"), "AP")}
+
+    def keeper_tables(self):
+        return [task.table for (topic, _), task in self.simulation.tasks.items() if topic.endswith(".journal")]
 
     def stored(self):
         """Every table, but for the checkpoints, which only count what has passed."""

@@ -202,7 +202,7 @@ def break_invariant(request_id):
 
     def submit(book, submission):
         receipt = real(book, submission)
-        if submission.request_id == request_id:
+        if submission.request.request_id == request_id:
             raise BrokenInvariantError("planted by a test")
         return receipt
 

@@ -5,17 +5,23 @@ from decimal import Decimal
 from enum import StrEnum
 from hashlib import sha256
 
-from posbook.book.numbers import plain
+from posbook.book.numbers import exact, places_of
 
 
 class Method(StrEnum):
+    """AssignmentMethod(744)."""
+
     PRO_RATA = "pro-rata"
     RANDOM = "random"
 
 
+@exact
 def allocate(exercised: Decimal, shorts: Sequence[Decimal], method: Method, seed: str) -> list[Decimal]:
-    """Shares are whole contracts, or as fine as the finest quantity. What exceeds the shorts is left out."""
-    places = max(len(plain(quantity).partition(".")[2]) for quantity in (exercised, *shorts))
+    """Return each short's share of what was exercised. What exceeds the shorts is left out.
+
+    Shares are whole contracts, or as fine as the finest quantity.
+    """
+    places = max(places_of(quantity) for quantity in (exercised, *shorts))
     wanted, held = int(exercised.scaleb(places)), [int(short.scaleb(places)) for short in shorts]
     if wanted >= sum(held):
         return list(shorts)

@@ -19,16 +19,18 @@ def _text(ordinal: int) -> str:
 
 
 def date_at(time_ms: int) -> str:
+    """Return the date of a moment, in UTC."""
     return _text(_EPOCH + time_ms // DAY_MS)
 
 
 @lru_cache(maxsize=256)
 def shifted(business_date: str, days: int) -> str:
+    """Return the date that many calendar days later."""
     return _text(date.fromisoformat(business_date).toordinal() + days)
 
 
 def business_day(start: str, step: int, rules: Rules) -> str:
-    """The next (1) or the previous (-1) date that is neither in a weekend nor a holiday."""
+    """Return the next (1) or the previous (-1) date that is neither in a weekend nor a holiday."""
     day = start
     while (following := shifted(day, step)) != day:
         day = following
@@ -40,6 +42,7 @@ def business_day(start: str, step: int, rules: Rules) -> str:
 def check_not_far_ahead(
     business_date: str, time_ms: int, rules: Rules, field: str = "ClearingBusinessDate(715)"
 ) -> None:
+    """Refuse a date that is more than `max_days_ahead` after its message."""
     if business_date > _text(_EPOCH + time_ms // DAY_MS + rules.max_days_ahead):
         raise RefusedError(
             Reason.DATE,
@@ -55,6 +58,9 @@ class Close(Struct, frozen=True, array_like=True):
     number: int
     time_ms: int
     archived_through: str | None = None
+    sender: str = ""
+    request_id: str | None = None
+    text: str | None = None
 
 
 class Calendar(Struct, frozen=True, array_like=True):
@@ -65,13 +71,15 @@ class Calendar(Struct, frozen=True, array_like=True):
 
     @property
     def last_closed(self) -> str:
-        """Empty, and so before every date, if nothing is closed."""
+        """The latest closed date. It is empty, and so before every date, if nothing is closed."""
         return self.closes[-1].date if self.closes else ""
 
     def closed_before(self, business_date: str) -> str:
+        """Return the date of the last close before a date. Empty if there is none."""
         return next((close.date for close in reversed(self.closes) if close.date < business_date), "")
 
     def first_open(self, rules: Rules) -> str:
+        """Return the first business day after the last close. Empty if nothing is closed."""
         return self.last_closed and business_day(self.last_closed, 1, rules)
 
     def after(self, close: Close, rules: Rules) -> "Calendar":
@@ -84,14 +92,16 @@ class Calendar(Struct, frozen=True, array_like=True):
         return Calendar((*older[-1:], *self.closes[len(older) :], close), kept_from)
 
     def removable_below(self) -> int:
-        """Whatever is dated below `kept_from` was numbered below this."""
+        """Return a sequence number that is above that of everything dated below `kept_from`."""
         return next(close.number for close in self.closes if close.date >= self.kept_from)
 
     def check_open(self, business_date: str, field: str = "ClearingBusinessDate(715)") -> None:
+        """Refuse a date that is closed."""
         if self.closes and business_date <= self.closes[-1].date:
             raise RefusedError(Reason.DATE, f"{field} {business_date} is closed")
 
     def check_kept(self, business_date: str, time_ms: int, rules: Rules) -> None:
+        """Refuse a closed date that is too old to be reported."""
         close = next((close for close in self.closes if close.date >= business_date), None)
         if close and (business_date < self.kept_from or time_ms - close.time_ms > rules.history_days * DAY_MS):
             raise RefusedError(

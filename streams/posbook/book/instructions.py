@@ -7,20 +7,11 @@ from msgspec import Struct
 
 from posbook.book import options
 from posbook.book.dates import business_day
-from posbook.book.holding import Holding
+from posbook.book.entries import DISPOSITIONS, LargeTraderEntry, QuantityEntry, RequestKind, Row, ThresholdEntry
 from posbook.book.instrument import Instrument
 from posbook.book.ledger import Ledger
 from posbook.book.numbers import FRACTION_DIGITS, ZERO, plain, rounded
-from posbook.book.position import (
-    ABANDONED,
-    ADJUSTED,
-    CHANGED,
-    DISPOSITIONS,
-    EXERCISED,
-    LARGE_TRADER,
-    PLEDGED,
-    THRESHOLD,
-)
+from posbook.book.position import Position
 from posbook.book.refusals import Reason, RefusedError
 
 # AdjustmentType(718)
@@ -28,8 +19,10 @@ DISPOSITION, PLUS, MINUS, FINAL = 0, 1, 2, 3
 # PosTransType(709)
 EXERCISE, ABANDON, ADJUSTMENT, CHANGE, PLEDGE, LARGE_TRADER_SUBMISSION, CLOSE_OUT, REOPEN = 1, 2, 3, 4, 5, 6, 15, 16
 
+_ADJUSTED = Row.ADJUSTED  # looking a member up in an enum is slow
 
-class Quantity(Struct):
+
+class RequestedRow(Struct):
     """One row of a request. A side that is absent is None."""
 
     position_type: str | None
@@ -38,15 +31,18 @@ class Quantity(Struct):
 
 
 class Instruction(Struct):
+    """What a request would book. `method` is AdjustmentType(718)."""
+
     transaction_type: int
     method: int
     instrument: Instrument | None
-    quantities: list[Quantity]
+    quantities: list[RequestedRow]
     is_contrary: bool = False
     carries_over: bool = False
     threshold: Decimal | None = None
 
-    def quantity(self) -> Quantity:
+    def quantity(self) -> RequestedRow:
+        """Return the one row of quantities, and refuse any other number of them."""
         if len(self.quantities) != 1:
             reason = Reason.INVALID if self.quantities else Reason.MISSING
             raise RefusedError(reason, f"NoPositions(702) must hold one row, not {len(self.quantities)}")
@@ -56,6 +52,7 @@ class Instruction(Struct):
         return quantity
 
     def long_only(self) -> Decimal:
+        """Return the quantity of a request that is only about the long."""
         quantity = self.quantity()
         if quantity.short:
             raise RefusedError(Reason.INVALID, "ShortQty(705) must be zero or absent: this request takes LongQty(704)")
@@ -64,21 +61,21 @@ class Instruction(Struct):
         return quantity.long
 
 
-def _adjust(ledger: Ledger, holding: Holding, date: str, instruction: Instruction) -> None:
+def _adjust(ledger: Ledger, position: Position, date: str, instruction: Instruction) -> None:
     quantity = instruction.quantity()
     long, short = quantity.long or ZERO, quantity.short or ZERO
     if instruction.method == MINUS:
         long, short = -long, -short
     elif instruction.method == FINAL:
-        day = holding.day(date)
-        (start_long, start_short), (adjusted_long, adjusted_short) = day.start(), day.row(ADJUSTED)
-        long = ZERO if quantity.long is None else long - start_long - adjusted_long
-        short = ZERO if quantity.short is None else short - start_short - adjusted_short
-    ledger.post(holding, date, ADJUSTED, long, short)
+        day = position.day(date)
+        start, adjusted = day.start(), day.row(Row.ADJUSTED)
+        long = ZERO if quantity.long is None else long - start.long - adjusted.long
+        short = ZERO if quantity.short is None else short - start.short - adjusted.short
+    position.add(date, _ADJUSTED, long, short)
 
 
-def _net(ledger: Ledger, holding: Holding, date: str, instruction: Instruction) -> None:
-    quantity, day = instruction.quantity(), holding.day(date)
+def _net(ledger: Ledger, position: Position, date: str, instruction: Instruction) -> None:
+    quantity, day = instruction.quantity(), position.day(date)
     method = {CLOSE_OUT: MINUS, REOPEN: PLUS}.get(instruction.transaction_type, instruction.method)
     given = [
         (side, held) for side, held in ((quantity.long, day.long), (quantity.short, day.short)) if side is not None
@@ -96,16 +93,16 @@ def _net(ledger: Ledger, holding: Holding, date: str, instruction: Instruction) 
         raise RefusedError(
             Reason.INSUFFICIENT, f"{plain(change)} cannot be put back: {plain(netted)} was netted on {date}"
         )
-    ledger.post(holding, date, CHANGED, change, change)
+    position.add(date, Row.CHANGED, change, change)
 
 
-def _dispose(ledger: Ledger, holding: Holding, date: str, instruction: Instruction) -> None:
-    day = holding.day(date)
+def _dispose(ledger: Ledger, position: Position, date: str, instruction: Instruction) -> None:
+    day = position.day(date)
     if instruction.carries_over:
-        for earlier in holding.since(business_day(date, -1, ledger.book.rules)):
-            for row, sides in earlier.reported_rows().items():
-                if earlier.date < date and row in DISPOSITIONS:
-                    ledger.post(holding, date, row, *sides)
+        for earlier in position.since(business_day(date, -1, ledger.book.rules)):
+            for position_type, sides in earlier.reported_rows().items():
+                if earlier.date < date and position_type in DISPOSITIONS:
+                    position.add(date, DISPOSITIONS[position_type], sides.long, sides.short)
     for quantity in instruction.quantities:
         if quantity.position_type not in DISPOSITIONS:
             raise RefusedError(
@@ -116,24 +113,28 @@ def _dispose(ledger: Ledger, holding: Holding, date: str, instruction: Instructi
         if long < 0 or short < 0:
             raise RefusedError(Reason.INVALID, "LongQty(704) and ShortQty(705) must not be negative")
         if long or short:
-            ledger.post(holding, date, quantity.position_type, long, short)
-    if not ledger.entries:
+            position.add(date, DISPOSITIONS[quantity.position_type], long, short)
+    booked = [entry for entry in position.booked() if type(entry) is QuantityEntry]
+    if not booked:
         text = (
             "the previous day has none to carry over" if instruction.carries_over else "it has no quantity (704, 705)"
         )
         raise RefusedError(Reason.MISSING, f"without AdjustmentType(718) this is a margin disposition, and {text}")
-    for side, (name, held) in enumerate((("long", day.long), ("short", day.short))):
-        disposed = sum((day.row(row)[side] for row in DISPOSITIONS), ZERO)
-        if disposed > held and any((entry.long, entry.short)[side] for entry in ledger.entries):
+    rows = [day.row(row) for row in DISPOSITIONS.values()]
+    for name, held, disposed, has_grown in (
+        ("long", day.long, sum((row.long for row in rows), ZERO), any(entry.long for entry in booked)),
+        ("short", day.short, sum((row.short for row in rows), ZERO), any(entry.short for entry in booked)),
+    ):
+        if disposed > held and has_grown:
             text = f"margin dispositions of {plain(disposed)} would exceed the {name} position of {plain(held)}"
             raise RefusedError(Reason.INSUFFICIENT, text)
 
 
-def _check_free(holding: Holding, date: str, quantity: Decimal) -> None:
-    if quantity > (free := max(holding.free_long(date) - holding.day(date).waiting(), ZERO)):
+def _check_free(position: Position, date: str, quantity: Decimal) -> None:
+    if quantity > (free := max(position.free_long(date) - position.day(date).waiting(), ZERO)):
         raise RefusedError(
             Reason.INSUFFICIENT,
-            f"LongQty(704) {plain(quantity)} is more than the {plain(free)} of {holding.instrument.label()}"
+            f"LongQty(704) {plain(quantity)} is more than the {plain(free)} of {position.instrument.label()}"
             " that is neither pledged, abandoned nor waiting to be exercised",
         )
 
@@ -144,12 +145,12 @@ def _more(instruction: Instruction, so_far: Decimal) -> Decimal:
     return {FINAL: quantity - so_far, MINUS: -quantity}.get(instruction.method, quantity)
 
 
-def _exercise(ledger: Ledger, holding: Holding, date: str, instruction: Instruction) -> str | None:
-    book, day = ledger.book, holding.day(date)
-    quantity = _more(instruction, day.row(EXERCISED)[0] + day.waiting())
+def _exercise(ledger: Ledger, position: Position, date: str, instruction: Instruction) -> str | None:
+    book, day = ledger.book, position.day(date)
+    quantity = _more(instruction, day.row(Row.EXERCISED).long + day.waiting())
     if quantity <= 0:
         raise RefusedError(Reason.INVALID, "AdjustmentType(718) cannot lower an exercise; cancel or replace it")
-    terms = book.terms(holding.name, holding.instrument)
+    terms = book.terms(position.series, position.instrument)
     contract, expiry = options.contract_of(book, terms), terms.expiry_date()
     if expiry is not None and date > expiry:
         raise RefusedError(Reason.DATE, f"{terms.label()} expired on {expiry}")
@@ -159,68 +160,67 @@ def _exercise(ledger: Ledger, holding: Holding, date: str, instruction: Instruct
         raise RefusedError(
             Reason.OVERFLOW, f"the delivery would need more than {FRACTION_DIGITS} digits after the point"
         )
-    _check_free(holding, date, quantity)
+    _check_free(position, date, quantity)
     if instruction.threshold is not None:
-        ledger.post(holding, date, THRESHOLD + plain(instruction.threshold), quantity)
+        position.post(ThresholdEntry(date, instruction.threshold, quantity))
         return None
-    options.exercise(ledger, holding, contract, date, quantity)
-    prices = book.series_of(contract.underlying).prices
+    options.exercise(ledger, position, contract, date, quantity)
+    prices = book.listing_of(contract.underlying).prices
     if prices and not instruction.is_contrary and terms.in_the_money_by(price := prices[max(prices)]) < 0:
         return f"{terms.label()} is out of the money: {contract.underlying.label()} was last at {plain(price)}"
     return None
 
 
-def _set_aside(ledger: Ledger, holding: Holding, date: str, row: str, quantity: Decimal) -> None:
+def _set_aside(position: Position, date: str, row: Row, quantity: Decimal) -> None:
     if quantity > 0:
-        _check_free(holding, date, quantity)
-    ledger.post(holding, date, row, quantity)
+        _check_free(position, date, quantity)
+    position.add(date, row, quantity)
 
 
-def _abandon(ledger: Ledger, holding: Holding, date: str, instruction: Instruction) -> None:
-    if holding.instrument.put_or_call is None:
-        raise RefusedError(Reason.TERMS, f"{holding.instrument.label()} is not an option: it needs PutOrCall(201)")
-    _set_aside(ledger, holding, date, ABANDONED, _more(instruction, holding.day(date).abandoned))
+def _abandon(ledger: Ledger, position: Position, date: str, instruction: Instruction) -> None:
+    if position.instrument.put_or_call is None:
+        raise RefusedError(Reason.TERMS, f"{position.instrument.label()} is not an option: it needs PutOrCall(201)")
+    _set_aside(position, date, Row.ABANDONED, _more(instruction, position.day(date).abandoned))
 
 
-def _pledge(ledger: Ledger, holding: Holding, date: str, instruction: Instruction) -> None:
-    _set_aside(ledger, holding, date, PLEDGED, _more(instruction, holding.day(date).pledged))
+def _pledge(ledger: Ledger, position: Position, date: str, instruction: Instruction) -> None:
+    _set_aside(position, date, Row.PLEDGED, _more(instruction, position.day(date).pledged))
 
 
-def _record_large_trader(ledger: Ledger, holding: Holding, date: str, instruction: Instruction) -> str | None:
-    quantity, day = instruction.quantity(), holding.day(date)
+def _record_large_trader(ledger: Ledger, position: Position, date: str, instruction: Instruction) -> str | None:
+    quantity, day = instruction.quantity(), position.day(date)
     long, short = quantity.long or ZERO, quantity.short or ZERO
     if long < 0 or short < 0:
         raise RefusedError(Reason.INVALID, "LongQty(704) and ShortQty(705) must not be negative")
-    ledger.post(holding, date, f"{LARGE_TRADER}{ledger.number} {quantity.position_type or 'FIN'}", long, short)
+    position.post(LargeTraderEntry(date, ledger.number, quantity.position_type or "FIN", long, short))
     if (long, short) == (day.long, day.short):
         return None
     return f"the book holds {plain(day.long)}/{plain(day.short)}, not {plain(long)}/{plain(short)}"
 
 
-# The keys are stored, and name the day's total that a request without a reference undoes.
-BOOKINGS: dict[str, Callable[[Ledger, Holding, str, Instruction], str | None]] = {
-    "adjustment": _adjust,
-    "netting": _net,
-    "margin disposition": _dispose,
-    "exercise": _exercise,
-    "abandonment": _abandon,
-    "pledge": _pledge,
-    "large-trader submission": _record_large_trader,
+BOOKINGS: dict[RequestKind, Callable[[Ledger, Position, str, Instruction], str | None]] = {
+    RequestKind.ADJUSTMENT: _adjust,
+    RequestKind.NETTING: _net,
+    RequestKind.DISPOSITION: _dispose,
+    RequestKind.EXERCISE: _exercise,
+    RequestKind.ABANDONMENT: _abandon,
+    RequestKind.PLEDGE: _pledge,
+    RequestKind.LARGE_TRADER: _record_large_trader,
 }
 _KINDS = {
-    EXERCISE: "exercise",
-    ABANDON: "abandonment",
-    ADJUSTMENT: "adjustment",
-    CHANGE: "netting",
-    PLEDGE: "pledge",
-    LARGE_TRADER_SUBMISSION: "large-trader submission",
-    CLOSE_OUT: "netting",
-    REOPEN: "netting",
+    EXERCISE: RequestKind.EXERCISE,
+    ABANDON: RequestKind.ABANDONMENT,
+    ADJUSTMENT: RequestKind.ADJUSTMENT,
+    CHANGE: RequestKind.NETTING,
+    PLEDGE: RequestKind.PLEDGE,
+    LARGE_TRADER_SUBMISSION: RequestKind.LARGE_TRADER,
+    CLOSE_OUT: RequestKind.NETTING,
+    REOPEN: RequestKind.NETTING,
 }
 
 
-def kind_of(instruction: Instruction, books: bool) -> str:
-    """A cancel may leave 718 out, so it is of margin dispositions only if its rows say so."""
+def kind_of(instruction: Instruction, books: bool) -> RequestKind:
+    """Return what a request does. A cancel may leave 718 out, so only its rows make it a margin disposition."""
     kind = _KINDS.get(instruction.transaction_type)
     if kind is None:
         raise RefusedError(Reason.UNSUPPORTED, f"PosTransType(709) {instruction.transaction_type} is not supported")
@@ -228,5 +228,5 @@ def kind_of(instruction: Instruction, books: bool) -> str:
     if may_dispose and (
         books or instruction.carries_over or any(row.position_type in DISPOSITIONS for row in instruction.quantities)
     ):
-        return "margin disposition"
+        return RequestKind.DISPOSITION
     return kind

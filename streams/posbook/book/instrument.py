@@ -10,7 +10,10 @@ PUT, CALL = "0", "1"
 
 
 class Instrument(Struct, frozen=True, array_like=True, omit_defaults=True):
-    """Identity and terms, as canonical FIX text. None is unknown; in a filter it matches anything."""
+    """Identity and terms, as canonical FIX text. None is unknown; in a filter it matches anything.
+
+    It is stored as an array, so a new term goes last. Everything else finds a term by its name.
+    """
 
     symbol: str | None = None
     maturity: str | None = None
@@ -31,6 +34,7 @@ class Instrument(Struct, frozen=True, array_like=True, omit_defaults=True):
     legs: "tuple[Instrument, ...] | None" = None
 
     def key(self, identity: Identity) -> str:
+        """Return the series: the text that is the same for the same instrument, and is part of a table's keys."""
         exchange = self.exchange if identity.exchange_in_identity else None
         return (
             f"{self.symbol}\0{self.maturity or self.expiry or ''}\0{self.put_or_call or ''}\0"
@@ -38,45 +42,56 @@ class Instrument(Struct, frozen=True, array_like=True, omit_defaults=True):
         )
 
     def filled_from(self, other: "Instrument") -> "Instrument":
-        """Add the terms that only `other` knows."""
+        """Return it with the terms that only `other` knows."""
         if other == self:
             return self
         terms = zip(structs.astuple(self), structs.astuple(other), strict=True)
         return Instrument(*(theirs if ours is None else ours for ours, theirs in terms))
 
     def label(self) -> str:
+        """Return how a person would name it."""
         right = {PUT: "put", CALL: "call"}.get(self.put_or_call or "")
         return " ".join(filter(None, (self.symbol, self.maturity or self.expiry, right, self.strike)))
 
+    def money_currency(self) -> str | None:
+        """Return the currency of its money: SettlCurrency(120), or else Currency(15)."""
+        return self.settlement_currency or self.currency
+
     def is_cash(self) -> bool:
+        """Tell whether it is a cash balance."""
         return self.symbol == self.currency and not (self.maturity or self.expiry or self.put_or_call)
 
     def is_future(self) -> bool:
+        """Tell whether it is a future."""
         return self.put_or_call is None and (self.security_type == "FUT" or self._cfi_says(0, "F"))
 
     def is_on_a_future(self) -> bool:
+        """Tell whether its own type says that it is an option on a future."""
         return self.security_type == "OOF" or self._cfi_says(3, "F")
 
     def is_european(self) -> bool:
+        """Tell whether it can be exercised only at expiry."""
         return self.exercise_style == "0" if self.exercise_style else self._cfi_says(2, "E")
 
     def is_cash_settled(self) -> bool:
+        """Tell whether an exercise pays money and delivers nothing."""
         return self.settlement_method == "C" if self.settlement_method else self._cfi_says(4, "C")
 
     def _cfi_says(self, place: int, letter: str) -> bool:
         return self.cfi is not None and self.cfi[place : place + 1] == letter
 
     def expiry_date(self) -> str | None:
-        """A month or a week is not a date."""
+        """Return the date on which it expires, if that is known. A month or a week is not a date."""
         maturity = self.maturity or ""
         return self.expiry or (maturity if len(maturity) == 8 and maturity.isdigit() else None)
 
     def in_the_money_by(self, underlying_price: Decimal) -> Decimal:
+        """Return how far an option is in the money. It is negative if it is out of it."""
         above_strike = underlying_price - Decimal(self.strike or "NaN")
         return above_strike if self.put_or_call == CALL else -above_strike
 
     def matches(self, wanted: "Instrument") -> bool:
-        """A term that is unknown here matches no filter on it."""
+        """Tell whether it passes a filter. A term that is unknown here matches no filter on it."""
         return (
             self._is_named_by(wanted)
             and all(getattr(wanted, term) in (None, getattr(self, term)) for term in _COMPARED_AS_THEY_ARE)

@@ -1,27 +1,38 @@
 """The life of a maintenance request: new, replace, cancel, reverse, and retries."""
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 from msgspec import Struct
 
+from posbook.book import postings
 from posbook.book.book import Book
-from posbook.book.dates import check_not_far_ahead
-from posbook.book.holding import Holding
+from posbook.book.dates import check_not_far_ahead, date_at
+from posbook.book.day import Total
+from posbook.book.entries import Entry, RequestKind
 from posbook.book.instructions import BOOKINGS, Instruction, kind_of
-from posbook.book.keys import RECEIPT, REQUEST_ID
+from posbook.book.instrument import Instrument
+from posbook.book.keys import REFUSED, REQUEST_ID, UNDONE
 from posbook.book.ledger import Ledger
+from posbook.book.numbers import exact
 from posbook.book.owner import Owner
-from posbook.book.position import Entry, Total
+from posbook.book.position import Position
+from posbook.book.postings import POSTINGS, ByRequest, Link, Posting
 from posbook.book.refusals import Reason, Refusal, RefusedError
 from posbook.errors import BrokenInvariantError
-from posbook.storage.codec import NUMBER, Codec
-from posbook.storage.table import numbered
+from posbook.storage.codec import NUMBER, PRESENT, Codec
+from posbook.storage.table import Table, numbered
 
 # PosMaintAction(712)
 NEW, REPLACE, CANCEL, REVERSE = 1, 2, 3, 4
 
 _REFERENCE = "OrigPosReqRefID(713) or PosMaintRptRefID(714)"
+REFUSED_INSTRUMENTS: Codec[Instrument | None] = Codec(Instrument | None, version=2)
 
 
 class Maintenance(Struct):
+    """What a request asks for."""
+
     action: int
     instruction: Instruction
     original_request_id: str | None = None
@@ -29,157 +40,185 @@ class Maintenance(Struct):
 
 
 class Submission(Struct):
-    """A request as it arrived. Content that could not be read is still remembered, so that a retry is one too."""
+    """A request as it arrived. Content that could not be read is still remembered, so that a retry is one too.
+
+    `has_digest` tells whether an earlier request's digest is of this content. One with a refusal in `request` is
+    only recorded.
+    """
 
     number: int
     time_ms: int
     owner: Owner
-    sender: str
-    request_id: str | None
-    date: str
-    digest: bytes
+    request: ByRequest
+    instrument: Instrument | None
     content: Maintenance | Refusal
+    has_digest: Callable[[bytes], bool]
 
 
-class Receipt(Struct, array_like=True, omit_defaults=True):
-    """What came of a request: enough to answer it again, and to undo it. `number` is its PosMaintRptID(721)."""
+class Outcome(Struct):
+    """What came of a request. `number` is its PosMaintRptID(721); a retry has the first one's number and time."""
 
     number: int
     time_ms: int
-    date: str = ""
-    digest: bytes = b""
-    id_key: bytes = b""
-    kind: str = ""
-    position: str = ""
-    entries: list[Entry] = []
-    refusal: Refusal | None = None
-    warning: str | None = None
-    undone: bool = False
+    request: ByRequest
 
 
-RECEIPTS: Codec[Receipt] = Codec(Receipt)
+class _Earlier(NamedTuple):
+    """A request that is referred to, and what it booked in each series."""
+
+    outcome: Outcome
+    booked: list[tuple[str, list[Entry]]]
 
 
-def submit(book: Book, submission: Submission) -> Receipt:
-    ledger = Ledger(book, submission.owner, submission.number)
-    receipt = Receipt(submission.number, submission.time_ms, submission.date, submission.digest)
+@exact
+def submit(book: Book, submission: Submission) -> Outcome:
+    """Apply a request, or record why it is refused. A retry changes nothing, and gets its first outcome."""
+    request, content, id_key = submission.request, submission.content, b""
+    ledger = Ledger(book, submission.owner, submission.number, submission.time_ms)
     try:
-        if submission.request_id is not None:
-            receipt.id_key = _id_prefix(ledger, submission.sender, submission.request_id) + submission.date.encode()
-            if (number := NUMBER.get(book.table, receipt.id_key)) is not None:
-                return _retry(_receipt(ledger, number), submission)
-        book.calendar.check_open(submission.date)
-        check_not_far_ahead(submission.date, submission.time_ms, book.rules)
+        if request.refusal is None:
+            if request.request_id is not None:
+                id_key = id_key_of(ledger.owner_key, request)
+                if (number := NUMBER.get(book.table, id_key)) is not None:
+                    return _retry(_named_by_id(ledger, number).outcome, submission)
+            book.calendar.check_open(request.business_date)
+            check_not_far_ahead(request.business_date, submission.time_ms, book.rules)
     except RefusedError as refused:
-        receipt.refusal = refused.refusal
-        return receipt
+        request.refusal = refused.refusal
 
-    if isinstance(submission.content, Refusal):
-        receipt.refusal = submission.content
+    if request.refusal is not None:
+        request.digest = id_key = b""
+    elif isinstance(content, Refusal):
+        request.refusal = content
     else:
         try:
-            _apply(ledger, submission.sender, submission.content, receipt)
+            _apply(ledger, content, request)
         except RefusedError as refused:
-            receipt.entries, receipt.warning, receipt.refusal = [], None, refused.refusal
-    _keep(ledger, receipt)
-    if receipt.id_key:
-        book.table.put(receipt.id_key, NUMBER.encode(receipt.number))
-    return receipt
+            request.warning, request.refusal = None, refused.refusal
+    if request.refusal is not None:
+        _record_refusal(book, submission)
+    if id_key:
+        book.table.put(id_key, NUMBER.encode(submission.number))
+    return Outcome(submission.number, submission.time_ms, request)
 
 
-def _retry(first: Receipt, submission: Submission) -> Receipt:
-    if first.digest != submission.digest:
+def _retry(first: Outcome, submission: Submission) -> Outcome:
+    request = submission.request
+    if not submission.has_digest(first.request.digest):
         raise RefusedError(
             Reason.CONFLICT,
-            f"PosReqID(710) {submission.request_id} was used on {submission.date} for a request with other content",
+            f"PosReqID(710) {request.request_id} was used on {request.business_date} for a request with other content",
         )
     return first
 
 
-def _apply(ledger: Ledger, sender: str, request: Maintenance, receipt: Receipt) -> None:
-    instruction, books = request.instruction, request.action in (NEW, REPLACE)
-    receipt.kind = kind_of(instruction, books)
-    original = None if request.action == NEW else _original(ledger, sender, request)
+def _record_refusal(book: Book, submission: Submission) -> None:
+    request, instrument = submission.request, submission.instrument
+    if instrument is not None:
+        request.series = instrument.key(book.rules.identity)
+    # One that claimed no id may have any date, or none. Like every posting, it goes on a date that is still open.
+    date = request.business_date
+    if not request.digest:
+        date = book.calendar.first_open(book.rules) or min(date or "9", date_at(submission.time_ms))
+    posting = Posting(Link(submission.number), submission.time_ms, request, date)
+    save_refusal(book.table, submission.owner.key() + request.series.encode(), posting, instrument)
+
+
+def save_refusal(table: Table, position_key: bytes, posting: Posting, instrument: Instrument | None) -> None:
+    """Write a refused request's posting. The position is left alone, so an index leads from there to it."""
+    table.put(postings.key_of(position_key, posting.link), POSTINGS.encode(posting))
+    table.put(numbered(REFUSED + position_key, posting.link.number), REFUSED_INSTRUMENTS.encode(instrument))
+
+
+def _apply(ledger: Ledger, content: Maintenance, request: ByRequest) -> None:
+    instruction, books, date = content.instruction, content.action in (NEW, REPLACE), request.business_date
+    kind = request.kind = kind_of(instruction, books)
+    original = None if content.action == NEW else _original(ledger, request.sender, content)
     if original is not None:
+        request.series = original.outcome.request.series
         _undo(ledger, original)
-        receipt.position = original.position
     if books or original is None:
         if instruction.instrument is None:
             raise RefusedError(Reason.MISSING, "Symbol(55) or SecurityID(48) is missing")
-        holding = ledger.open(instruction.instrument)
-        receipt.position, total = holding.name, _total(holding, receipt)
-        if request.action != NEW and original is None:
-            _undo_total(ledger, total, receipt, must_exist=not books)
+        position = ledger.open(instruction.instrument)
+        request.series, total = position.series, _total(position, date, kind)
+        if content.action != NEW and original is None:
+            if not books and not total.entries:
+                text = f"there is no {_REFERENCE}, and the position has no {kind} on {date} to undo"
+                raise RefusedError(Reason.REFERENCE, text)
+            ledger.undo(total.entries.items(), total.since)
+            total.entries, total.since = {}, ledger.number
         if books:
-            receipt.warning = BOOKINGS[receipt.kind](ledger, holding, receipt.date, instruction)
-            receipt.entries = ledger.entries
-            for entry in receipt.entries:
-                total.add(entry)
-    ledger.save(receipt.date if books or original is None else original.date)
+            request.warning = BOOKINGS[kind](ledger, position, date, instruction)
+            for series, changed in ledger.positions.items():
+                total.add(series, changed.booked())
+    ledger.check()
+    ledger.save(request, date if books or original is None else original.outcome.request.business_date, date)
     if original is not None:
-        original.undone = True
-        _keep(ledger, original)
+        ledger.book.table.put(numbered(UNDONE, original.outcome.number) + ledger.owner_key, PRESENT)
 
 
-def _total(holding: Holding, receipt: Receipt) -> Total:
-    totals = holding.day(receipt.date).totals
-    return totals.get(receipt.kind) or totals.setdefault(receipt.kind, Total())
+def _total(position: Position, date: str, kind: RequestKind) -> Total:
+    totals = position.day(date).totals
+    return totals.get(kind) or totals.setdefault(kind, Total())
 
 
-def _undo(ledger: Ledger, original: Receipt) -> None:
-    if original.date <= ledger.book.calendar.last_closed:
-        raise RefusedError(Reason.REFERENCE, f"{_REFERENCE} names a request of {original.date}, which is closed")
-    if original.refusal is not None:
+def _undo(ledger: Ledger, original: _Earlier) -> None:
+    number, request = original.outcome.number, original.outcome.request
+    if request.business_date <= ledger.book.calendar.last_closed:
+        text = f"{_REFERENCE} names a request of {request.business_date}, which is closed"
+        raise RefusedError(Reason.REFERENCE, text)
+    if request.refusal is not None or request.kind is None:
         raise RefusedError(Reason.REFERENCE, f"{_REFERENCE} names a request that was rejected")
-    if not original.entries:
+    if not original.booked:
         raise RefusedError(Reason.REFERENCE, f"{_REFERENCE} names a cancel or a reversal, which cannot be undone")
-    total = _total(ledger.holding(original.position), original)
-    if original.undone or original.number < total.since:
+    total = _total(ledger.position(request.series), request.business_date, request.kind)
+    if number < total.since or ledger.book.table.get(numbered(UNDONE, number) + ledger.owner_key):
         raise RefusedError(Reason.REFERENCE, f"{_REFERENCE} names a request that is already undone")
-    ledger.undo(original.entries, original.number)
-    for entry in original.entries:
-        total.add(entry.opposite())
+    ledger.undo(original.booked, number)
+    for series, entries in original.booked:
+        total.add(series, (entry.opposite() for entry in entries))
 
 
-def _undo_total(ledger: Ledger, total: Total, receipt: Receipt, must_exist: bool) -> None:
-    if must_exist and not total.entries:
-        raise RefusedError(
-            Reason.REFERENCE,
-            f"there is no {_REFERENCE}, and the position has no {receipt.kind} on {receipt.date} to undo",
-        )
-    ledger.undo(total.entries, total.since)
-    total.entries, total.since = [], receipt.number
-
-
-def _original(ledger: Ledger, sender: str, request: Maintenance) -> Receipt | None:
+def _original(ledger: Ledger, sender: str, content: Maintenance) -> _Earlier | None:
     table, last_closed, named = ledger.book.table, ledger.book.calendar.last_closed.encode(), []
-    if (request_id := request.original_request_id) is not None:
-        prefix = _id_prefix(ledger, sender, request_id)
+    if (request_id := content.original_request_id) is not None:
+        prefix = _id_prefix(ledger.owner_key, sender, request_id)
         found = [(key > prefix + last_closed, NUMBER.decode(value)) for key, value in table.scan(prefix)]
         if not found:
             raise RefusedError(Reason.REFERENCE, f"OrigPosReqRefID(713) {request_id} is unknown in this account")
-        named.append(_receipt(ledger, max(found)[1]))  # the latest of those on open dates, if there is one
-    if (report_id := request.original_report_id) is not None:
+        named.append(_named_by_id(ledger, max(found)[1]))  # the latest of those on open dates, if there is one
+    if (report_id := content.original_report_id) is not None:
         is_number = report_id.isascii() and report_id.isdigit() and len(report_id) < 19
-        receipt = RECEIPTS.get(table, numbered(RECEIPT, int(report_id)) + ledger.owner_key) if is_number else None
-        if receipt is None:
+        earlier = _numbered(ledger, int(report_id)) if is_number else None
+        if earlier is None or earlier.outcome.request.business_date < ledger.book.calendar.kept_from:
             raise RefusedError(Reason.REFERENCE, f"PosMaintRptRefID(714) {report_id} is unknown in this account")
-        named.append(receipt)
-    if named and named[0].number != named[-1].number:
+        named.append(earlier)
+    if named and named[0].outcome.number != named[-1].outcome.number:
         raise RefusedError(Reason.REFERENCE, "OrigPosReqRefID(713) and PosMaintRptRefID(714) name different requests")
     return named[0] if named else None
 
 
-def _id_prefix(ledger: Ledger, sender: str, request_id: str) -> bytes:
-    return REQUEST_ID + ledger.owner_key + f"{sender}\0{request_id}\0".encode()
+def _id_prefix(owner_key: bytes, sender: str, request_id: str | None) -> bytes:
+    return REQUEST_ID + owner_key + f"{sender}\0{request_id}\0".encode()
 
 
-def _receipt(ledger: Ledger, number: int) -> Receipt:
-    receipt = RECEIPTS.get(ledger.book.table, numbered(RECEIPT, number) + ledger.owner_key)
-    if receipt is None:
-        raise BrokenInvariantError(f"a request id of {ledger.owner} names receipt {number}, which is gone")
-    return receipt
+def id_key_of(owner_key: bytes, request: ByRequest) -> bytes:
+    """Return the key under which a request's PosReqID(710) leads to its number."""
+    return _id_prefix(owner_key, request.sender, request.request_id) + request.business_date.encode()
 
 
-def _keep(ledger: Ledger, receipt: Receipt) -> None:
-    ledger.book.table.put(numbered(RECEIPT, receipt.number) + ledger.owner_key, RECEIPTS.encode(receipt))
+def _numbered(ledger: Ledger, number: int) -> _Earlier | None:
+    outcome, booked = None, []
+    for series, posting in postings.of_command(ledger.book.table, number, ledger.owner):
+        if isinstance(posting.cause, ByRequest) and posting.cause.digest:
+            outcome = Outcome(number, posting.time_ms, posting.cause)
+            booked += [(series, posting.booked())] if posting.booked() else []
+    return None if outcome is None else _Earlier(outcome, booked)
+
+
+def _named_by_id(ledger: Ledger, number: int) -> _Earlier:
+    earlier = _numbered(ledger, number)
+    if earlier is None:
+        raise BrokenInvariantError(f"a request id of {ledger.owner} names request {number}, which is gone")
+    return earlier

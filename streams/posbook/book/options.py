@@ -5,19 +5,11 @@ from decimal import Decimal
 from msgspec import Struct, structs
 
 from posbook.book.book import Book
-from posbook.book.holding import Holding
+from posbook.book.entries import AccrualEntry, Basis, Row
 from posbook.book.instrument import CALL, Instrument
-from posbook.book.ledger import Ledger
+from posbook.book.ledger import Ledger, receive
 from posbook.book.numbers import FRACTION_DIGITS, ZERO, rounded
-from posbook.book.position import (
-    ASSIGNED,
-    CASH_UNITS,
-    EXERCISED,
-    FILLS,
-    FROM_ASSIGNMENT,
-    FROM_EXERCISE,
-    STRIKE_MONEY,
-)
+from posbook.book.position import Position
 from posbook.book.refusals import Reason, RefusedError
 from posbook.book.rules import Identity
 
@@ -31,10 +23,12 @@ class Contract(Struct, frozen=True, array_like=True):
     size: Decimal
 
     def units(self, quantity: Decimal) -> Decimal:
-        """What the holder of `quantity` receives of the underlying; the writer's quantity is negative."""
+        """Return what the holder of `quantity` receives of the underlying; the writer's quantity is negative."""
         return quantity * self.size * (1 if self.option.put_or_call == CALL else -1)
 
     def settles_like(self, other: "Contract") -> bool:
+        """Tell whether an exercise on either's terms would book the same."""
+
         def essence(contract: Contract) -> tuple[object, ...]:
             underlying = contract.underlying.key(Identity())
             return contract.size, underlying, contract.option.is_cash_settled(), contract.delivers_future()
@@ -42,15 +36,17 @@ class Contract(Struct, frozen=True, array_like=True):
         return essence(self) == essence(other)
 
     def delivers_future(self) -> bool:
+        """Tell whether an exercise opens a position in a future."""
         return self.underlying.is_future() and not self.option.is_cash_settled()
 
 
 def unknown_term(instrument: Instrument, term: str) -> RefusedError:
+    """Return the refusal for a term that is needed and not known."""
     return RefusedError(Reason.TERMS, f"the {term} of {instrument.label()} is not known")
 
 
 def contract_of(book: Book, terms: Instrument) -> Contract:
-    """Nothing is guessed."""
+    """Return how an option settles. A term that is needed and not known is refused by name, never guessed."""
     if terms.put_or_call is None or terms.strike is None:
         raise RefusedError(
             Reason.TERMS, f"{terms.label()} is not an option: it needs PutOrCall(201) and StrikePrice(202)"
@@ -70,28 +66,31 @@ def contract_of(book: Book, terms: Instrument) -> Contract:
     return Contract(terms, underlying, Decimal(terms.strike), Decimal(terms.multiplier))
 
 
-def exercise(ledger: Ledger, holding: Holding, contract: Contract, date: str, quantity: Decimal) -> None:
-    ledger.post(holding, date, EXERCISED, quantity)
-    _deliver(ledger, holding, contract, date, quantity, FROM_EXERCISE)
+def exercise(ledger: Ledger, position: Position, contract: Contract, date: str, quantity: Decimal) -> None:
+    """Book an exercise of the long, and what it delivers."""
+    position.add(date, Row.EXERCISED, quantity)
+    _deliver(ledger, position, contract, date, quantity, Row.FROM_EXERCISE)
 
 
-def assign(ledger: Ledger, holding: Holding, contract: Contract, date: str, quantity: Decimal) -> None:
-    ledger.post(holding, date, ASSIGNED, ZERO, quantity)
-    _deliver(ledger, holding, contract, date, -quantity, FROM_ASSIGNMENT)
+def assign(ledger: Ledger, position: Position, contract: Contract, date: str, quantity: Decimal) -> None:
+    """Book an assignment to the short, and what it delivers."""
+    position.add(date, Row.ASSIGNED, ZERO, quantity)
+    _deliver(ledger, position, contract, date, -quantity, Row.FROM_ASSIGNMENT)
 
 
-def _deliver(ledger: Ledger, option: Holding, contract: Contract, date: str, quantity: Decimal, row: str) -> None:
+def _deliver(ledger: Ledger, option: Position, contract: Contract, date: str, quantity: Decimal, row: Row) -> None:
     units = contract.units(quantity)
     if contract.option.is_cash_settled():
-        ledger.post(option, date, CASH_UNITS, units, units * contract.strike)
+        option.post(AccrualEntry(date, Basis.CASH_UNITS, units, units * contract.strike))
         return
     underlying = contract.underlying
     if contract.delivers_future():
         # One option is for one future, so a point is worth the same in both.
         delivered = ledger.open(underlying.filled_from(Instrument(multiplier=contract.option.multiplier)))
-        ledger.post(delivered, date, FILLS, units, units * contract.strike)
+        delivered.post(AccrualEntry(date, Basis.FILLS, units, units * contract.strike))
     else:
         delivered = ledger.open(underlying)
-        ledger.post(option, date, STRIKE_MONEY, -units * contract.strike)
+        option.post(AccrualEntry(date, Basis.STRIKE_MONEY, ZERO, units * contract.strike))
+    delivered.price = contract.strike
     # A request is refused before it needs more digits; only a close can get here with more.
-    ledger.receive(delivered, date, row, rounded(units, FRACTION_DIGITS), ledger.book.rules.nets(ledger.owner))
+    receive(delivered, date, row, rounded(units, FRACTION_DIGITS), ledger.book.rules.nets(ledger.owner))

@@ -1,213 +1,213 @@
-"""One position on one date, and the rows that explain it."""
+"""A position: how it is stored, and how it is read and changed. Earlier days are loaded only when asked for."""
 
 from decimal import Decimal
-from functools import lru_cache
-from itertools import groupby
 
 from msgspec import Raw, Struct
 
+from posbook.book.day import DAYS, Day
+from posbook.book.entries import Entry, QuantityEntry, Row, add_entry
 from posbook.book.instrument import Instrument
-from posbook.book.numbers import ZERO
+from posbook.book.keys import EARLIER_DAY, POSITION
+from posbook.book.numbers import LIMIT, WHOLE_DIGITS, ZERO, plain
+from posbook.book.postings import Link
+from posbook.book.refusals import Reason, RefusedError
+from posbook.errors import BrokenInvariantError
 from posbook.storage.codec import Codec
+from posbook.storage.table import Table
 
-# The book's own rows are finer than FIX's, because each kind of change is undone on its own.
-TRADED, AS_OF = "TQ", "ASF"
-ADJUSTED = "ADJ"
-NETTED = "NET"  # by a trade or a delivery
-CHANGED = "PCS"  # netted, or put back, on request
-RENETTED = "RENET"  # netting put back, because a close took away what had been netted
-LAPSED = "LAPSE"
-EXERCISED, ASSIGNED = "EX", "AS"
-FROM_EXERCISE, FROM_ASSIGNMENT = "TX", "TA"
-DISPOSITIONS = ("IAS", "IES", "XM")
-PLEDGED, ABANDONED = "PLEDGE", "DNE"
-# These hold what money is worked out from, in place of a long and a short.
-FILLS = "FILLS"  # signed quantity; signed quantity times price
-STRIKE_MONEY = "STRIKE"  # the amount; nothing
-CASH_UNITS = "UNITS"  # what a point of the underlying pays; the same, times the strike
-# These start a row's name.
-THRESHOLD = "IF "  # and then the amount
-LARGE_TRADER = "LT "  # and then the request's number and PosType
-BY_CLOSE = "CLOSE"  # no quantity: the close changed this position
-
-# The rows that make up FIN, with their PosType(703), in the order of a report.
-POSITION_TYPES = {
-    TRADED: "TQ",
-    AS_OF: "ASF",
-    **dict.fromkeys((ADJUSTED, NETTED, CHANGED, RENETTED, LAPSED), "PA"),
-    **{row: row for row in (EXERCISED, ASSIGNED, FROM_EXERCISE, FROM_ASSIGNMENT)},
-}
-SHOWN = frozenset({*POSITION_TYPES, *DISPOSITIONS, PLEDGED})
-_TAKEN_AWAY = frozenset({EXERCISED, ASSIGNED})
-
-Sides = tuple[Decimal, Decimal]
-_NO_ROW = (ZERO, ZERO, 0)
+_ADJUSTED, _CHANGED = Row.ADJUSTED, Row.CHANGED  # looking a member up in an enum is slow
+# No sum of a day's rows can reach the limit unless one of them is at least this.
+_LARGE = Decimal(10 ** (WHOLE_DIGITS - 2))
 
 
-@lru_cache(maxsize=1024)
-def _rows_by_type(present: tuple[str, ...]) -> tuple[tuple[str, tuple[str, ...]], ...]:
-    """Each PosType(703) that a report may show, in order, with those of a day's rows that add up to it."""
-    types = POSITION_TYPES | {row: row for row in DISPOSITIONS}
-    rows = [row for row in types if row in present]
-    return tuple((position_type, tuple(names)) for position_type, names in groupby(rows, types.__getitem__))
-
-
-class Entry(Struct, array_like=True, gc=False):
-    """An amount on one row of one position, made of `count` bookings. Its opposite undoes it."""
-
-    position: str
-    date: str
-    row: str
-    long: Decimal
-    short: Decimal
-    count: int = 1
-
-    def opposite(self) -> "Entry":
-        return Entry(self.position, self.date, self.row, -self.long, -self.short, -self.count)
-
-
-class Total(Struct, array_like=True):
-    """What the standing requests of one type booked on one day. Those numbered below `since` are all undone."""
-
-    entries: list[Entry] = []
-    since: int = 0
-
-    def add(self, entry: Entry) -> None:
-        for index, held in enumerate(self.entries):
-            if held.row == entry.row and held.position == entry.position and held.date == entry.date:
-                held.long += entry.long
-                held.short += entry.short
-                held.count += entry.count
-                if not held.count:
-                    del self.entries[index]
-                return
-        self.entries.append(Entry(entry.position, entry.date, entry.row, entry.long, entry.short, entry.count))
-
-
-class Day(Struct, array_like=True, omit_defaults=True):
-    """`long` and `short` are FIN; they, `pledged` and `abandoned` carry on to the next day.
-
-    A row is a long, a short and its number of bookings, and goes when all are undone. The close sets `amounts`.
-    """
-
-    date: str
-    long: Decimal = ZERO
-    short: Decimal = ZERO
-    rows: dict[str, tuple[Decimal, Decimal, int]] = {}
-    totals: dict[str, Total] = {}
-    pledged: Decimal = ZERO
-    abandoned: Decimal = ZERO
-    amounts: dict[str, Decimal] = {}
-
-    def row(self, name: str) -> Sides:
-        return self.rows.get(name, _NO_ROW)[:2]
-
-    def record(self, entry: Entry) -> None:
-        long, short, count = self.rows.get(entry.row, _NO_ROW)
-        if count + entry.count:
-            self.rows[entry.row] = (long + entry.long, short + entry.short, count + entry.count)
-        else:
-            del self.rows[entry.row]
-
-    def carry(self, row: str, long: Decimal, short: Decimal) -> None:
-        """Let an amount booked on this date or an earlier one count in the balances."""
-        if row in _TAKEN_AWAY:
-            self.long -= long
-            self.short -= short
-        elif row in POSITION_TYPES:
-            self.long += long
-            self.short += short
-        elif row == PLEDGED:
-            self.pledged += long
-        elif row == ABANDONED:
-            self.abandoned += long
-
-    def quiet_day_after(self, date: str) -> "Day":
-        return Day(date, self.long, self.short, pledged=self.pledged or ZERO, abandoned=self.abandoned or ZERO)
-
-    def quiet_day_before(self, date: str) -> "Day":
-        day = self.quiet_day_after(date)
-        for row, (long, short, _) in self.rows.items():
-            day.carry(row, -long, -short)
-        return day
-
-    def start(self) -> Sides:
-        start_long, start_short = self.long, self.short
-        for row, (long, short, _) in self.rows.items():
-            if row in _TAKEN_AWAY:
-                start_long, start_short = start_long + long, start_short + short
-            elif row in POSITION_TYPES:
-                start_long, start_short = start_long - long, start_short - short
-        return start_long, start_short
-
-    def free_long(self) -> Decimal:
-        return max(self.long - self.pledged - self.abandoned, ZERO)
-
-    def netted(self) -> Decimal:
-        return -(self.row(NETTED)[0] + self.row(CHANGED)[0] + self.row(RENETTED)[0])
-
-    def thresholds(self) -> list[tuple[Decimal, Decimal]]:
-        """Exercises that wait for the close: how far in the money, and how many."""
-        waiting = ((row, long) for row, (long, _, _) in self.rows.items() if row.startswith(THRESHOLD))
-        return sorted((Decimal(row.removeprefix(THRESHOLD)), long) for row, long in waiting)
-
-    def waiting(self) -> Decimal:
-        return sum((long for _, long in self.thresholds()), ZERO)
-
-    def large_trader_row(self) -> dict[str, Sides]:
-        """The latest submission that stands, under the PosType that it came with."""
-        submissions = [row.split(" ", 2) for row in self.rows if row.startswith(LARGE_TRADER)]
-        if not submissions:
-            return {}
-        latest = max(submissions, key=lambda words: int(words[1]))
-        return {latest[2]: self.row(" ".join(latest))}
-
-    def reported_rows(self) -> dict[str, Sides]:
-        """SOD, the rows that are not zero, and FIN, by PosType(703)."""
-        rows, left_long, left_short = self.rows, self.long, self.short
-        reported = {"SOD": self.start()}
-        for position_type, names in _rows_by_type(tuple(rows)):
-            long, short, _ = rows[names[0]]
-            for name in names[1:]:
-                long, short = long + rows[name][0], short + rows[name][1]
-            if position_type in DISPOSITIONS:  # the position may have shrunk since they were made
-                long, short = min(long, left_long), min(short, left_short)
-                left_long, left_short = left_long - long, left_short - short
-            if long or short:
-                reported[position_type] = long, short
-        reported["FIN"] = self.long, self.short
-        return reported
-
-
-class Position(Struct, array_like=True, omit_defaults=True):
-    """Most commands touch only the latest day, so it is stored with the terms. Other days have their own keys."""
+class PositionRecord(Struct, array_like=True, omit_defaults=True):
+    """A position as it is stored. Most commands touch only the latest day; other days have their own keys."""
 
     instrument: Instrument
     latest: Day
+    last_posting: Link | None = None
     oldest_date: str = ""
     previous_date: str = ""
 
 
-class _Ending(Struct, array_like=True, gc=False):
-    """The first fields of a Day, with its numbers as they are spelled."""
-
+class _DayHead(Struct, array_like=True, gc=False):
     date: str
-    long: str = "0"
-    short: str = "0"
+    long: Decimal = ZERO
+    short: Decimal = ZERO
 
 
-class Glimpse(Struct, array_like=True, gc=False):
-    """The first fields of a Position. It is several times quicker to read than the whole."""
+class PositionHead(Struct, array_like=True, gc=False):
+    """The first fields of a PositionRecord. It is several times quicker to read than the whole."""
 
     instrument: Raw
-    latest: _Ending
+    latest: _DayHead
 
     def is_held_on(self, date: str) -> bool:
-        """False also where only an earlier day's record can tell."""
+        """Tell whether it is surely not flat on a date. It says no where only an earlier day's record can tell."""
         latest = self.latest
-        return latest.date <= date and bool(Decimal(latest.long) or Decimal(latest.short))
+        return latest.date <= date and bool(latest.long or latest.short)
 
 
-POSITIONS: Codec[Position] = Codec(Position)
-GLIMPSES: Codec[Glimpse] = Codec(Glimpse)
-DAYS: Codec[Day] = Codec(Day)
+POSITIONS: Codec[PositionRecord] = Codec(PositionRecord, version=2)
+POSITION_HEADS: Codec[PositionHead] = Codec(PositionHead, version=2)
+
+
+class Position:
+    """One account's position in one series. `key` is the owner's key and then `series`, the instrument's.
+
+    `posted` is what the present command has booked, at `price`; the first `undoing` of those undo earlier entries.
+    """
+
+    __slots__ = (
+        "days",
+        "instrument",
+        "key",
+        "last_posting",
+        "oldest_date",
+        "posted",
+        "previous_date",
+        "price",
+        "series",
+        "table",
+        "undoing",
+    )
+
+    def __init__(self, table: Table, key: bytes, series: str, stored: PositionRecord | Instrument) -> None:
+        self.table, self.key, self.series = table, key, series
+        self.posted: list[Entry] = []
+        self.undoing = 0
+        self.price: Decimal | None = None
+        if isinstance(stored, PositionRecord):
+            self.instrument, self.days, self.last_posting = stored.instrument, [stored.latest], stored.last_posting
+            self.oldest_date, self.previous_date = stored.oldest_date, stored.previous_date
+        else:
+            self.instrument, self.days, self.last_posting = stored, [], None
+            self.oldest_date = self.previous_date = ""
+
+    def since(self, date: str) -> list[Day]:
+        """Return the days that have a record, from `date` on."""
+        days = self.days
+        if date <= self.previous_date and date < days[0].date:
+            prefix = EARLIER_DAY + self.key
+            stored = (DAYS.decode(value) for _, value in self.table.scan(prefix, prefix + date.encode()))
+            days[:0] = [day for day in stored if day.date < days[0].date]
+        return [day for day in days if day.date >= date]
+
+    def as_of(self, date: str) -> Day:
+        """Return the position on a date, for reading. A date with no record does not get one."""
+        day = self.days[-1]
+        if date > day.date:
+            return day.quiet_day_after(date)
+        if date < self.days[0].date and date <= self.previous_date:
+            prefix = EARLIER_DAY + self.key
+            stored = (DAYS.decode(value) for _, value in self.table.scan(prefix, prefix + date.encode()))
+            day = next((day for day in stored if day.date < self.days[0].date), self.days[0])
+        elif date < day.date:
+            day = next(day for day in self.days if day.date >= date)
+        return day if day.date == date else day.quiet_day_before(date)
+
+    def day(self, date: str) -> Day:
+        """Return the record of a date, to be changed. It is made if there is none."""
+        days = self.days
+        if days and days[-1].date == date:
+            return days[-1]
+        if not days:
+            days.append(Day(date))
+        elif date > days[-1].date:
+            days.append(days[-1].quiet_day_after(date))
+        else:
+            later = self.since(date)
+            if later[0].date == date:
+                return later[0]
+            day = later[0].quiet_day_before(date)
+            days.insert(len(days) - len(later), day)
+            return day
+        return days[-1]
+
+    def free_long(self, date: str) -> Decimal:
+        """Return what is neither pledged nor abandoned, on this date and on every later one."""
+        self.day(date)
+        return min(day.free_long() for day in self.since(date))
+
+    def post(self, entry: Entry) -> None:
+        """Book an entry on its date, and carry it into the later ones."""
+        self.posted.append(entry)
+        if type(entry) is not QuantityEntry:
+            add_entry(self.day(entry.date).memos, entry)
+            return
+        self.day(entry.date).record(entry)
+        for day in self.days:
+            if day.date >= entry.date:
+                day.carry(entry.row, entry.long, entry.short)
+
+    def add(self, date: str, row: Row, long: Decimal, short: Decimal = ZERO) -> None:
+        """Book a quantity on a row."""
+        self.post(QuantityEntry(date, row, long, short))
+
+    def booked(self) -> list[Entry]:
+        """Return what the present command has booked, apart from what it undid."""
+        return self.posted[self.undoing :]
+
+    def check(self) -> None:
+        """Refuse the command unless every day that it has changed is sound."""
+        for day in self.days:
+            if day.long < ZERO or day.short < ZERO:
+                side, left = ("long", day.long) if day.long < 0 else ("short", day.short)
+                raise self._insufficient(f"the {side} position in {{}} would be {plain(left)}", day)
+            if day.pledged or day.abandoned:
+                self._check_set_aside(day)
+            if day.long >= LIMIT or day.short >= LIMIT:
+                raise self._overflow()
+            if len(day.rows) > (_ADJUSTED in day.rows):  # adjustments alone are FIN less SOD, which are both in range
+                self._check_rows(day)
+
+    def _check_set_aside(self, day: Day) -> None:
+        if day.pledged < 0 or day.abandoned < 0:
+            raise self._insufficient("more of {} would be released than is set aside", day)
+        if day.long < day.pledged:
+            long, pledged = plain(day.long), plain(day.pledged)
+            raise self._insufficient(f"the long position in {{}} would be {long}, below the {pledged} pledged", day)
+
+    def _check_rows(self, day: Day) -> None:
+        is_large = day.long > _LARGE or day.short > _LARGE
+        for sides in day.rows.values():
+            if sides.count < 0:
+                raise BrokenInvariantError(f"more was undone than booked in {self.key!r} on {day.date}")
+            is_large = is_large or abs(sides.long) > _LARGE or abs(sides.short) > _LARGE
+        if _CHANGED in day.rows and day.row(Row.NETTED).long + day.row(_CHANGED).long > 0:
+            raise self._insufficient("more of {} would be put back than was netted", day)
+        if is_large and any(max(abs(each.long), abs(each.short)) >= LIMIT for each in day.reported_rows().values()):
+            raise self._overflow()
+
+    def _insufficient(self, text: str, day: Day) -> RefusedError:
+        return RefusedError(Reason.INSUFFICIENT, f"{text.format(self.instrument.label())} on {day.date}")
+
+    def _overflow(self) -> RefusedError:
+        text = f"the position in {self.instrument.label()} would need more than {WHOLE_DIGITS} digits"
+        return RefusedError(Reason.OVERFLOW, text)
+
+    def forget_before(self, date: str) -> bool:
+        """Remove the earlier days below `date`; the next day still tells how they ended. Return whether any went."""
+        if not self.oldest_date or self.oldest_date >= date:
+            return False
+        prefix, self.oldest_date = EARLIER_DAY + self.key, ""
+        for key, _ in self.table.scan(prefix):
+            if (kept := key[len(prefix) :].decode()) >= date:
+                self.oldest_date = kept
+                break
+            self.table.delete(key)
+        self.previous_date = self.oldest_date and self.previous_date
+        self.days[:-1] = [day for day in self.days[:-1] if day.date >= date]
+        return True
+
+    def save(self) -> None:
+        """Write the position, and each earlier day that was loaded."""
+        days = self.days
+        if len(days) > 1:
+            earlier = days[:-1]
+            for day in earlier:
+                self.table.put(EARLIER_DAY + self.key + day.date.encode(), DAYS.encode(day))
+            self.oldest_date = min(self.oldest_date or earlier[0].date, earlier[0].date)
+            self.previous_date = earlier[-1].date
+        record = PositionRecord(self.instrument, days[-1], self.last_posting, self.oldest_date, self.previous_date)
+        self.table.put(POSITION + self.key, POSITIONS.encode(record))

@@ -6,7 +6,7 @@ from msgspec import Struct
 
 
 class Reason(Enum):
-    """The values are stored, so they never change."""
+    """Why a message is refused. The values are stored, so they never change."""
 
     UNAUTHORIZED = "unauthorized"
     MISSING = "missing"
@@ -24,6 +24,8 @@ class Reason(Enum):
 
 
 class Refusal(Struct, frozen=True, array_like=True):
+    """A reason, and the words for the sender."""
+
     reason: Reason
     text: str
 

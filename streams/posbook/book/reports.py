@@ -9,27 +9,17 @@ from msgspec import Struct
 
 from posbook.book import money
 from posbook.book.book import Book
-from posbook.book.holding import Holding
+from posbook.book.day import Day
+from posbook.book.entries import SHOWN, AccrualEntry, Basis, LargeTraderEntry, QuantityEntry, Row
 from posbook.book.instrument import Instrument
 from posbook.book.keys import ACCOUNT, FILL, POSITION
 from posbook.book.owner import Owner
-from posbook.book.position import (
-    ASSIGNED,
-    EXERCISED,
-    FILLS,
-    FROM_ASSIGNMENT,
-    FROM_EXERCISE,
-    GLIMPSES,
-    LARGE_TRADER,
-    POSITIONS,
-    SHOWN,
-    Day,
-)
+from posbook.book.position import POSITION_HEADS, POSITIONS, Position
 from posbook.book.trades import BOOKED, Booked
 
 
 class Level(IntEnum):
-    """PosReqType(724)"""
+    """PosReqType(724). HISTORY is posbook's own."""
 
     POSITIONS = 0
     TRADES = 1
@@ -37,10 +27,14 @@ class Level(IntEnum):
     ASSIGNMENTS = 3
     SETTLEMENT = 4
     LARGE_TRADER = 8
+    HISTORY = 100
 
 
 class Query(Struct):
-    """Without a date, each account is reported as of its latest one. `accounts` narrows a whole firm."""
+    """What a request asks for.
+
+    Without a date, each account is reported as of its latest one. `accounts` narrows a whole firm.
+    """
 
     owner: Owner
     date: str | None = None
@@ -51,10 +45,13 @@ class Query(Struct):
     sessions: tuple[tuple[str | None, str | None], ...] = ()
 
     def covers(self, owner: Owner) -> bool:
+        """Tell whether the sender may see an account of the firm."""
         return self.accounts is None or owner.account in self.accounts
 
 
 class Report(Struct):
+    """One position on one date."""
+
     owner: Owner
     instrument: Instrument
     day: Day
@@ -63,6 +60,8 @@ class Report(Struct):
 
 
 class ReportedTrade(Struct):
+    """One side of a trade, with all the terms that are known."""
+
     owner: Owner
     instrument: Instrument
     booked: Booked
@@ -76,11 +75,11 @@ class Balances(Struct):
 
 
 _OF_ALL_POSITIONS = (Level.POSITIONS, Level.TRADES)
-_DELIVERIES = frozenset({FROM_EXERCISE, FROM_ASSIGNMENT})
+_DELIVERIES = frozenset({Row.FROM_EXERCISE, Row.FROM_ASSIGNMENT})
 # The rows whose undoing takes a position out of a level, which its subscribers must hear of.
 _ROWS_OF_LEVEL = {
-    Level.EXERCISES: {EXERCISED},
-    Level.ASSIGNMENTS: {ASSIGNED},
+    Level.EXERCISES: {Row.EXERCISED},
+    Level.ASSIGNMENTS: {Row.ASSIGNED},
     Level.SETTLEMENT: _DELIVERIES,
 }
 
@@ -98,17 +97,18 @@ def _is_at_level(report: Report) -> bool:
     return (level is Level.SETTLEMENT and _has_money(report)) or not _ROWS_OF_LEVEL[level].isdisjoint(day.rows)
 
 
-def report_as_it_is(book: Book, query: Query, owner: Owner, holding: Holding, date: str) -> Report | None:
-    """None only if the query's filters leave it out."""
-    terms = book.terms(holding.name, holding.instrument)
+def report_as_it_is(book: Book, query: Query, owner: Owner, position: Position, date: str) -> Report | None:
+    """Return a position's report, even if it is flat and quiet. None if the query's filters leave it out."""
+    terms = book.terms(position.series, position.instrument)
     if not query.covers(owner) or (query.instrument is not None and not terms.matches(query.instrument)):
         return None
-    day = holding.as_of(date)
-    return Report(owner, terms, day, money.settlement(book, holding, terms, day), query.level)
+    day = position.as_of(date)
+    return Report(owner, terms, day, money.settlement(book, position, terms, day), query.level)
 
 
-def report_of(book: Book, query: Query, owner: Owner, holding: Holding, date: str) -> Report | None:
-    report = report_as_it_is(book, query, owner, holding, date)
+def report_of(book: Book, query: Query, owner: Owner, position: Position, date: str) -> Report | None:
+    """Return a position's report, or None if it does not answer the query."""
+    report = report_as_it_is(book, query, owner, position, date)
     return report if report is not None and _is_at_level(report) else None
 
 
@@ -118,10 +118,10 @@ def _candidates(book: Book, query: Query, start: bytes) -> Iterator[tuple[bytes,
     if wanted is not None and wanted.symbol is not None and query.owner.account is not None:
         prefix += f"{wanted.symbol}\0".encode()
     dated, date = None, ""
-    for key, owner, name, value in book.stored_positions(prefix, start):
+    for key, owner, series, value in book.stored_positions(prefix, start):
         if owner is not dated:
             dated, date = owner, query.date or book.latest_date(owner)
-        yield key, owner, name, value, date
+        yield key, owner, series, value, date
 
 
 def walk(book: Book, query: Query, start: bytes = b"") -> Iterator[tuple[bytes, Report | None]]:
@@ -129,22 +129,22 @@ def walk(book: Book, query: Query, start: bytes = b"") -> Iterator[tuple[bytes, 
 
     The caller can stop at any key, also amid many that do not match, and later start there again.
     """
-    for key, owner, name, value, date in _candidates(book, query, start):
-        yield key, report_of(book, query, owner, book.holding_from(key, name, value), date)
+    for key, owner, series, value, date in _candidates(book, query, start):
+        yield key, report_of(book, query, owner, book.position_from(key, series, value), date)
 
 
 def tally(book: Book, query: Query, start: bytes = b"") -> Iterator[tuple[bytes, bool]]:
-    """As `walk`, but it tells only whether there is a report."""
+    """Yield what `walk` does, but tell only whether there is a report."""
     wants_all = query.instrument is None and query.accounts is None and query.level in _OF_ALL_POSITIONS
-    for key, owner, name, value, date in _candidates(book, query, start):
-        if wants_all and GLIMPSES.decode(value).is_held_on(date):
+    for key, owner, series, value, date in _candidates(book, query, start):
+        if wants_all and POSITION_HEADS.decode(value).is_held_on(date):
             yield key, True
         else:
-            yield key, report_of(book, query, owner, book.holding_from(key, name, value), date) is not None
+            yield key, report_of(book, query, owner, book.position_from(key, series, value), date) is not None
 
 
 def walk_trades(book: Book, query: Query, start: bytes = b"") -> Iterator[tuple[bytes, ReportedTrade | None]]:
-    """As `walk`. Its keys sort before those of positions, so one cursor serves both."""
+    """Yield the day's trades, as `walk` does positions. Their keys sort before those, so one cursor serves both."""
     if query.level is not Level.TRADES or start.startswith(POSITION):
         return
     first_account = ACCOUNT + Owner.of(start[len(FILL) :]).key() if start.startswith(FILL) else b""
@@ -156,6 +156,7 @@ def walk_trades(book: Book, query: Query, start: bytes = b"") -> Iterator[tuple[
 
 
 def trade_of(book: Book, query: Query, owner: Owner, booked: Booked) -> ReportedTrade | None:
+    """Return a fill's report, or None if it does not answer the query."""
     fill = booked.fill
     terms = terms_of(book, owner, fill.instrument.key(book.rules.identity)) or fill.instrument
     matches = (
@@ -171,31 +172,35 @@ def trade_of(book: Book, query: Query, owner: Owner, booked: Booked) -> Reported
 
 
 def walk_balances(book: Book, query: Query, start: bytes = b"") -> Iterator[tuple[bytes, Balances | None]]:
-    """As `walk`, but an account at a time."""
-    for owner, holdings in groupby(book.holdings(query.owner.key(), start), key=lambda found: found[1]):
+    """Yield each account's balances, as `walk` does positions."""
+    for owner, positions in groupby(book.positions(query.owner.key(), start), key=lambda found: found[1]):
         date = query.date or book.latest_date(owner)
         found = (
-            report_of(book, query, owner, holding, date) for _, _, holding in holdings if holding.instrument.is_cash()
+            report_of(book, query, owner, position, date)
+            for _, _, position in positions
+            if position.instrument.is_cash()
         )
-        available = {str(r.instrument.symbol): r.day.long - r.day.short - r.day.pledged for r in found if r is not None}
+        available = {str(r.instrument.symbol): r.day.available() for r in found if r is not None}
         yield POSITION + owner.key() + b"\xff", Balances(owner, available) if query.covers(owner) else None
 
 
-def update_of(book: Book, query: Query, owner: Owner, holding: Holding) -> Report | None:
-    """What a subscriber hears of a change: the position as it now stands, even if that is flat."""
-    rows = {entry.row for entry in holding.posted}
+def update_of(book: Book, query: Query, owner: Owner, position: Position) -> Report | None:
+    """Return what a subscriber hears of a change: the position as it now stands, even if that is flat."""
+    rows = {entry.row for entry in position.posted if type(entry) is QuantityEntry}
     if query.level is Level.LARGE_TRADER:
-        dates = [entry.date for entry in holding.posted if entry.row.startswith(LARGE_TRADER)]
-        return report_as_it_is(book, query, owner, holding, max(dates)) if dates else None
+        dates = [entry.date for entry in position.posted if type(entry) is LargeTraderEntry]
+        return report_as_it_is(book, query, owner, position, max(dates)) if dates else None
     if SHOWN.isdisjoint(rows):
         return None
-    report = report_as_it_is(book, query, owner, holding, max(holding.days[-1].date, query.date or ""))
+    report = report_as_it_is(book, query, owner, position, max(position.days[-1].date, query.date or ""))
     if report is None or query.level in _OF_ALL_POSITIONS or _is_at_level(report):
         return report
-    had_money = query.level is Level.SETTLEMENT and FILLS in rows and report.settlement is not None
+    has_traded = any(type(entry) is AccrualEntry and entry.basis is Basis.FILLS for entry in position.posted)
+    had_money = query.level is Level.SETTLEMENT and has_traded and report.settlement is not None
     return report if had_money or not _ROWS_OF_LEVEL[query.level].isdisjoint(rows) else None
 
 
-def terms_of(book: Book, owner: Owner, name: str) -> Instrument | None:
-    stored = POSITIONS.get(book.table, POSITION + owner.key() + name.encode())
-    return None if stored is None else book.terms(name, stored.instrument)
+def terms_of(book: Book, owner: Owner, series: str) -> Instrument | None:
+    """Return the terms of an account's position in a series, if it has one."""
+    stored = POSITIONS.get(book.table, POSITION + owner.key() + series.encode())
+    return None if stored is None else book.terms(series, stored.instrument)

@@ -19,6 +19,8 @@ class Identity(Struct, frozen=True):
 
 
 class Rules(Struct, frozen=True):
+    """The settings that change a rule. docs/settings.md explains each."""
+
     identity: Identity = Identity()
     max_days_ahead: int = 10
     history_days: int = 30
@@ -29,5 +31,6 @@ class Rules(Struct, frozen=True):
     money_decimals: int = FRACTION_DIGITS
 
     def nets(self, owner: Owner) -> bool:
+        """Tell whether an account nets its purchases against its sales."""
         gross = self.gross_accounts.get(owner.firm, ())
         return owner.account not in gross and "*" not in gross

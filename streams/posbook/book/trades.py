@@ -1,17 +1,21 @@
 """One account's side of a trade: booking it, and undoing it."""
 
 from decimal import Decimal
+from typing import NamedTuple
 
 from msgspec import Struct, structs
 
+from posbook.book import postings
 from posbook.book.book import Book
+from posbook.book.entries import AccrualEntry, Basis, Entry, Row
 from posbook.book.instrument import Instrument
-from posbook.book.keys import FILL, TRADE
-from posbook.book.ledger import Ledger
+from posbook.book.keys import AMENDED, FILL
+from posbook.book.ledger import Ledger, receive
+from posbook.book.numbers import exact
 from posbook.book.owner import Owner
-from posbook.book.position import AS_OF, FILLS, TRADED, Entry
+from posbook.book.postings import ByTrade
 from posbook.book.refusals import Reason, RefusedError
-from posbook.storage.codec import Codec
+from posbook.storage.codec import NUMBER, Codec
 from posbook.storage.table import numbered
 
 # PositionEffect(77)
@@ -48,72 +52,94 @@ class Side(Struct, array_like=True):
     fills: list[Fill]
     kept_until: str
     must_stand: bool = False
+    text: str | None = None
 
 
 class Booked(Struct, array_like=True):
+    """A fill, and the date on which it was booked."""
+
     date: str
     fill: Fill
 
 
-class Standing(Struct, array_like=True):
-    """`entries`, `keys` and `number` are of the version that stands. `older_keys` are fills of closed days."""
+class _Standing(NamedTuple):
+    """The version of a trade that stands in one account."""
 
+    number: int
     date: str
-    entries: list[Entry] = []
-    keys: list[bytes] = []
-    older_keys: list[bytes] = []
-    number: int = 0
-    kept_until: str = ""
+    fill_keys: list[bytes]
+    booked: list[tuple[str, list[Entry]]]
 
 
 BOOKED: Codec[Booked] = Codec(Booked)
-STANDING: Codec[Standing] = Codec(Standing)
 
 
-def apply(book: Book, number: int, side: Side) -> tuple[list[Booked], list[Booked]]:
-    """Return the fills that were taken out, and those that were put in."""
-    table, ledger = book.table, Ledger(book, side.owner, number)
+def fill_keys(owner_key: bytes, number: int, cause: ByTrade) -> list[bytes]:
+    """Return the keys of the fills that a report booked in an account: its reversals, and then its own."""
+    dates = [cause.reversed_on] * cause.reversals + [cause.booked_on] * cause.fills
+    return [numbered(FILL + owner_key + date.encode(), number) + index.to_bytes(4) for index, date in enumerate(dates)]
+
+
+def _standing(ledger: Ledger, trade: int) -> _Standing | None:
+    table, standing = ledger.book.table, None
+    number = NUMBER.get(table, numbered(AMENDED, trade) + ledger.owner_key) or trade
+    for series, posting in postings.of_command(table, number, ledger.owner):
+        cause = posting.cause
+        if isinstance(cause, ByTrade) and cause.fills and posting.date >= ledger.book.calendar.kept_from:
+            if standing is None:
+                keys = fill_keys(ledger.owner_key, number, cause)[cause.reversals :]
+                standing = _Standing(number, cause.booked_on, keys, [])
+            if posting.booked():
+                standing.booked.append((series, posting.booked()))
+    return standing
+
+
+@exact
+def apply(book: Book, number: int, time_ms: int, side: Side, cause: ByTrade) -> tuple[list[Booked], list[Booked]]:
+    """Undo what stands of a trade in one account, and book its fills. Return those taken out, and those put in."""
+    table, ledger = book.table, Ledger(book, side.owner, number, time_ms)
     last_closed, first_open = book.calendar.last_closed, book.calendar.first_open(book.rules)
-    key = numbered(TRADE, side.trade) + ledger.owner_key
-    old = (STANDING.get(table, key) if side.trade != number else None) or Standing("")
-    if not old.keys and side.must_stand:
+    old = _standing(ledger, side.trade) if side.trade != number else None
+    if old is None and side.must_stand:
         raise RefusedError(Reason.REFERENCE, "the trade is already cancelled")
-    if not old.keys and not side.fills:
+    if old is None and not side.fills:
         return [], []
 
-    removed, reversals = [booked for fill_key in old.keys if (booked := BOOKED.get(table, fill_key))], []
-    if old.date > last_closed:
-        ledger.undo(old.entries, old.number)
-    else:  # a closed day stays as it is, so the opposite trade is booked
-        reversals = [structs.replace(each.fill, quantity=-each.fill.quantity, effect=CLOSE) for each in removed]
-        removed = []
-    added = [_book(ledger, fill, last_closed, first_open) for fill in reversals]
-    ledger.entries = []
-    added += [_book(ledger, fill, last_closed, first_open) for fill in side.fills]
-    date = added[-1].date if added else old.date
-    ledger.save(max(each.date for each in added) if added else date)
+    removed: list[Booked] = []
+    added: list[Booked] = []
+    if old is not None:
+        earlier = [booked for key in old.fill_keys if (booked := BOOKED.get(table, key))]
+        if old.date > last_closed:
+            removed = earlier
+            ledger.undo(old.booked, old.number)
+            for each in removed:
+                ledger.open(each.fill.instrument).price = each.fill.price
+        else:  # a closed day stays as it is, so the opposite trade is booked
+            reversals = (structs.replace(each.fill, quantity=-each.fill.quantity, effect=CLOSE) for each in earlier)
+            added = [_book(ledger, fill, last_closed, first_open) for fill in reversals]
+            cause.reversed_on, cause.reversals = first_open, len(added)
+            ledger.finish_undoing()
+    for fill in side.fills:
+        added.append(_book(ledger, fill, last_closed, first_open))
+    if side.fills:
+        cause.booked_on, cause.fills = added[-1].date, len(side.fills)
+    ledger.check()
+    ledger.save(cause, max(cause.reversed_on, cause.booked_on) or removed[0].date, side.kept_until)
 
-    if removed:
-        for fill_key in old.keys:
-            table.delete(fill_key)
-    keys = [
-        numbered(FILL + ledger.owner_key + each.date.encode(), number) + index.to_bytes(4)
-        for index, each in enumerate(added)
-    ]
-    for fill_key, each in zip(keys, added, strict=True):
-        table.put(fill_key, BOOKED.encode(each))
-    older_keys = old.older_keys + ([] if removed else old.keys) + keys[: len(reversals)]
-    table.put(
-        key,
-        STANDING.encode(Standing(date, ledger.entries, keys[len(reversals) :], older_keys, number, side.kept_until)),
-    )
+    for key in old.fill_keys if old is not None and removed else ():
+        table.delete(key)
+    for key, each in zip(fill_keys(ledger.owner_key, number, cause), added, strict=True):
+        table.put(key, BOOKED.encode(each))
+    if side.trade != number:
+        table.put(numbered(AMENDED, side.trade) + ledger.owner_key, NUMBER.encode(number))
     return removed, added
 
 
 def _book(ledger: Ledger, fill: Fill, last_closed: str, first_open: str) -> Booked:
-    date, row = (fill.business_date, TRADED) if fill.business_date > last_closed else (first_open, AS_OF)
-    holding = ledger.open(fill.instrument)
+    date, row = (fill.business_date, Row.TRADED) if fill.business_date > last_closed else (first_open, Row.AS_OF)
+    position = ledger.open(fill.instrument)
     nets = fill.effect == CLOSE or (fill.effect != OPEN and ledger.book.rules.nets(ledger.owner))
-    ledger.receive(holding, date, row, fill.quantity, nets)
-    ledger.post(holding, date, FILLS, fill.quantity, fill.quantity * fill.price)
+    receive(position, date, row, fill.quantity, nets)
+    position.post(AccrualEntry(date, Basis.FILLS, fill.quantity, fill.quantity * fill.price))
+    position.price = fill.price
     return Booked(date, fill)

@@ -11,9 +11,9 @@ from rich.console import Console, Group
 from rich.table import Table
 from rich.text import Text
 
+from posbook.book.entries import DISPOSITIONS, POSITION_TYPES
 from posbook.book.instrument import Instrument
 from posbook.book.numbers import plain
-from posbook.book.position import DISPOSITIONS, POSITION_TYPES
 from posbook.client.results import Position, Sides, Trade
 from posbook.formats.records import RecordCodec, format_of
 from posbook.formats.tagvalue import writer

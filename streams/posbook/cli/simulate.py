@@ -15,6 +15,7 @@ from posbook.cli.files import read_bytes
 from posbook.formats.input_files import pieces
 from posbook.messages.message import Message
 from posbook.messages.values import EPOCH, instant, shown
+from posbook.topology.inputs import topic_for
 from posbook.topology.replies.notices import Notice
 from posbook.topology.simulation import Simulation
 
@@ -42,7 +43,7 @@ def simulate(
             if first is not None and "SendingTime" in first.fields:
                 time_ms = (instant(first.fields["SendingTime"]) - EPOCH) // timedelta(milliseconds=1)
             topic_set = topics.of_sender(first.fields.get("SenderCompID") if first else None)
-            simulation.produce(topic_set.input_for(first.kind if first else ""), value, time_ms)
+            simulation.produce(topic_for(topic_set, first.kind if first else ""), value, time_ms)
             failed |= _run(simulation, f"{path}:{line}")
     simulation.advance(math.inf)
     raise Exit(int(_run(simulation, "") or failed))

@@ -1,5 +1,6 @@
 """The names that `import posbook` offers."""
 
+from posbook.book.history import HistoryLine
 from posbook.book.instrument import CALL, PUT, Instrument
 from posbook.book.reports import Level
 from posbook.client.client import Client
@@ -11,6 +12,7 @@ __all__ = [
     "CALL",
     "PUT",
     "Client",
+    "HistoryLine",
     "Instrument",
     "Level",
     "NoReplyError",

@@ -11,6 +11,7 @@ from msgspec import json
 
 from posbook import settings as settings_module
 from posbook.book.dates import date_at
+from posbook.book.history import HistoryLine
 from posbook.book.instructions import ABANDON, ADJUSTMENT, EXERCISE, FINAL, MINUS, PLEDGE, PLUS
 from posbook.book.instrument import Instrument
 from posbook.book.maintenance import CANCEL, NEW
@@ -173,6 +174,11 @@ class Client:
         """Return the positions of an account, or of the whole firm. An instrument's terms are filters."""
         with self._mailbox.asking("AN", _query(account, instrument, date, currency, level)) as asked:
             return self._mailbox.snapshot(asked, level)
+
+    def history(self, account: str, symbol: str | None = None) -> list[HistoryLine]:
+        """Return the postings and refused requests that the book still keeps of an account, or of one symbol."""
+        with self._mailbox.asking("AN", _query(account, symbol, None, None, Level.HISTORY)) as asked:
+            return self._mailbox.history(asked)
 
     def positions_file(
         self,

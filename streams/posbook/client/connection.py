@@ -16,7 +16,8 @@ from posbook.engine.transaction import TopicPartition
 from posbook.errors import PosbookError
 from posbook.messages.message import Message
 from posbook.settings import Settings
-from posbook.topology.topics.names import Topics
+from posbook.topology.inputs import topic_for
+from posbook.topology.topics.names import InputTopic, Topics
 
 _IDLE_SECONDS = 10
 _SEND_TIMEOUT_SECONDS = 30
@@ -48,7 +49,7 @@ class Connection:
         self.topics = Topics.among(settings.prefix, visible)
         topic_sets = self.topics.topic_sets if sender is None else [self.topics.of_sender(sender)]
         unseen = {
-            topic_set: sorted({*topic_set.outputs, topic_set.input_of["AN"]} - visible.keys())
+            topic_set: sorted({*topic_set.outputs, topic_set.input_of[InputTopic.REQUESTS]} - visible.keys())
             for topic_set in topic_sets
         }
         topic_sets = [topic_set for topic_set in topic_sets if not unseen[topic_set]]
@@ -100,7 +101,7 @@ class Connection:
 
         Records are applied in the order of these calls, also across topics.
         """
-        topic, last = self.topics.of_sender(sender).input_for(kind), self._last_kind
+        topic, last = topic_for(self.topics.of_sender(sender), kind), self._last_kind
         if last is not None and (topic != self._last_topic or last == "h"):
             # The broker's clock counts milliseconds, and a tie would be decided by the topic.
             # An AN or a close sorts later than its time.

@@ -9,6 +9,7 @@ from posbook.client.connection import Connection, Reply
 from posbook.client.results import NoReplyError
 from posbook.messages.message import Fields, Message
 from posbook.messages.replies import UNKNOWN_SENDER, request_id
+from posbook.topology.inputs import INPUTS, Senders, topic_for, topic_of
 from posbook.topology.replies.notices import Notice
 
 
@@ -37,9 +38,9 @@ class Exchange:
             sender = message.fields.get("SenderCompID", UNKNOWN_SENDER)
             about = (sender, request_id(message.fields) or "")
             self._asked.add(about)
-            if topics.input_of.get(message.kind) != topics.input_for(messages[0].kind):
+            if topic_of(topics, message.kind) != topic_for(topics, messages[0].kind):
                 self._due["j", *about] += 1
-            elif message.kind in ("AL", "AN"):
+            elif INPUTS[message.kind].senders is Senders.FIRMS:
                 self._due["AM" if message.kind == "AL" else "AO", *about] += 1
             else:
                 self._unanswerable_from = sender

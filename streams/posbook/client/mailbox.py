@@ -4,6 +4,9 @@ from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from msgspec import json
+
+from posbook.book.history import HistoryLine
 from posbook.book.reports import Level
 from posbook.client.connection import Connection, Reply
 from posbook.client.exchange import is_balances
@@ -79,6 +82,18 @@ class Mailbox:
     def fields(self, reply: Reply) -> Fields:
         """Return a reply's fields, by their FIX names."""
         return self.connection.message_of(reply).fields
+
+    def history(self, asked: str) -> list[HistoryLine]:
+        """Wait for all the reports of a request for postings, and return them by position, oldest first."""
+        lines, due = list[HistoryLine](), None
+        while due is None or len(lines) < due:
+            fields = self.fields(reply := self.next(asked, ("AO", "AP")))
+            check_accepted(fields)
+            if reply.kind == "AO":
+                due = int(fields["TotalNumPosReports"])
+            else:
+                lines.append(json.decode(fields["EncodedText"], type=HistoryLine))
+        return sorted(lines, key=HistoryLine.order)
 
     def snapshot(self, asked: str, level: Level) -> Snapshot:
         """Wait for all the reports that answer a Request for Positions, and return them.

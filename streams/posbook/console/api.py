@@ -11,10 +11,9 @@ from time import monotonic
 from aiohttp import web
 from msgspec import json
 
-from posbook.console import accounts, outcomes, positions
+from posbook.console import accounts, history, outcomes, positions
 from posbook.console.background import Sampler, told
 from posbook.console.follower import Follower
-from posbook.console.history import Histories
 from posbook.console.parameters import BadParameterError, Parameters
 from posbook.console.replica import NotLoadedError, Replica
 from posbook.console.site import Handler
@@ -36,7 +35,7 @@ class Api:
     def __init__(self, cluster: Cluster, worker_folder: Path) -> None:
         self._prefix = cluster.settings.prefix
         self._replica = Replica(cluster, worker_folder)
-        self._follower, self._histories = Follower(cluster, self._replica), Histories(cluster)
+        self._follower = Follower(cluster, self._replica)
         self._samplers = {
             "group": Sampler("the workers", Group(cluster, worker_folder).describe),
             "deliveries": Sampler("deliveries", partial(outcomes.deliveries, cluster)),
@@ -104,7 +103,8 @@ class Api:
         return await self._read(lambda tables: positions.one(tables, *wanted))
 
     async def _history(self, given: Parameters) -> Answer:
-        return self._histories.page(given.owner(), given.key("series").decode(errors="replace"), given.count("before"))
+        wanted = (given.owner(), given.key("series"), given.key("start"))
+        return await self._read(lambda tables: history.page(tables, *wanted))
 
     async def _operations(self, _: Parameters) -> Answer:
         return {name: sampler.latest() for name, sampler in self._samplers.items()}
@@ -114,7 +114,7 @@ class Api:
 
         A thread that still waits for Kafka is left behind, with nothing open on disk.
         """
-        backgrounds = [self._follower.background, *self._histories.backgrounds()]
+        backgrounds = [self._follower.background]
         backgrounds += [sampler.background for sampler in self._samplers.values()]
         for background in backgrounds:
             background.stop()

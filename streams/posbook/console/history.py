@@ -1,125 +1,55 @@
-"""A position's history: its account's part of the journal is replayed, and then followed while somebody looks."""
+"""A position's history, as the page shows it: its postings and refused requests, newest first."""
 
-from collections import deque
-from collections.abc import Iterator
-from contextlib import closing
-from time import monotonic
+from collections.abc import Sequence
+from heapq import merge, nlargest
+from itertools import islice
 
+from posbook.book import history, postings
+from posbook.book.history import HistoryLine, Posted
+from posbook.book.keys import POSITION, REFUSED
 from posbook.book.numbers import plain
 from posbook.book.owner import Owner
-from posbook.console.background import Background
-from posbook.console.tailing import Tail
-from posbook.engine.clients import end_offsets, first_offsets
-from posbook.engine.cluster import Cluster
-from posbook.engine.reading import places_of
-from posbook.engine.stage import Record
-from posbook.operations.explaining import Cause, causes_in
-from posbook.topology.records.bundles import encode, partition_of
-from posbook.topology.topics.names import Topics
+from posbook.book.position import POSITIONS
+from posbook.book.postings import Link
+from posbook.storage.table import Readable, numbered
+from posbook.topology.records.bundles import partition_of
 
-PAGE_CAUSES = 50
-_MOST_CAUSES_KEPT = 5_000
-# A replay holds its account in the worker's memory, so both their number and their size have a limit.
-_MOST_REPLAYS, _MOST_COMMANDS = 4, 200_000
-_IDLE_SECONDS, _IN_USE_SECONDS = 20, 3
+PAGE_POSTINGS = 50
 
 
-class History:
-    def __init__(self, cluster: Cluster, owner: Owner, series: str) -> None:
-        self._cluster, self._owner, self._series = cluster, owner, series
-        self._causes: deque[tuple[int, Cause]] = deque(maxlen=_MOST_CAUSES_KEPT)
-        self._percent: int | None = 0
-        self._refusal: str | None = None
-        self.background = Background("a position's history", self._replay, _IDLE_SECONDS)
-
-    def page(self, before: int | None) -> dict[str, object]:
-        """The newest first. Causes count from 1, and `next` is the `before` of the following page."""
-        if self._refusal is not None:
-            return {"problem": self._refusal}
-        self.background.look()
-        if self._percent is not None:
-            return {"percent": self._percent, "problem": self.background.problem}
-        kept = self._causes.copy()
-        older = [(count, cause) for count, cause in reversed(kept) if before is None or count < before]
-        return {
-            "causes": [_shown(count, cause) for count, cause in older[:PAGE_CAUSES]],
-            "count": kept[-1][0] if kept else 0,
-            "kept": len(kept),
-            "next": str(older[PAGE_CAUSES - 1][0]) if len(older) > PAGE_CAUSES else None,
-        }
-
-    def _replay(self) -> None:
-        owner, symbol = self._owner, self._series.partition("\0")[0]
-        try:
-            causes = causes_in(self._journal(), owner.account or "", symbol, owner.firm)
-            for numbered in enumerate((cause for cause in causes if cause.series == self._series), 1):
-                self._causes.append(numbered)
-        finally:
-            self._percent = 0
-            self._causes.clear()
-
-    def _journal(self) -> Iterator[Record]:
-        cluster, commands = self._cluster, 0
-        places = places_of(cluster, Topics(cluster.settings.prefix).journal)
-        place = places[partition_of(self._owner.key(), len(places))]
-        if first_offsets(cluster.watermarks, [place])[place]:
-            keeper = "The embedded broker" if cluster.embedded else "Kafka"
-            self._refuse(f"{keeper} no longer has the start of the journal, so this history cannot be worked out.")
-            return
-        end, self.background.problem = max(end_offsets(cluster.watermarks, [place])[place], 1), None
-        # A command names its account in one of these ways, so counting them spares decoding it twice.
-        names = (encode(self._owner), self._owner.key())
-        with closing(Tail(cluster, {place: 0})) as tail:
-            while self.background.is_wanted():
-                for stretch in tail.poll():
-                    for record in stretch.records:
-                        commands += sum(map(record.value.count, names))
-                        if commands > _MOST_COMMANDS:
-                            self._refuse("This account has too many messages to replay here. Use `posbook explain`.")
-                        if not self.background.is_wanted():
-                            return
-                        yield record
-                    is_read = self._percent is None or stretch.is_last or stretch.next_offset >= end
-                    self._percent = None if is_read else 100 * stretch.next_offset // end
-
-    def _refuse(self, reason: str) -> None:
-        self._refusal = reason
-        self.background.stop()
+def page(tables: Sequence[Readable], owner: Owner, series: bytes, start: bytes) -> dict[str, object]:
+    """Return one page. `next` is the `start` of the following one: a number, and the link of the next posting."""
+    table, position_key = tables[partition_of(owner.key(), len(tables))], owner.key() + series
+    record = POSITIONS.get(table, POSITION + position_key)
+    if record is None:
+        return {"postings": [], "next": None}
+    link = Link(int.from_bytes(start[8:16]), int.from_bytes(start[16:20])) if start else record.last_posting
+    booked = list(islice(postings.of_position(table, position_key, link), PAGE_POSTINGS + 1))
+    index = (entry for entry in table.scan(REFUSED + position_key) if not start or entry[0][-8:] <= start[:8])
+    refused = [history.refused_at(table, *entry).posting for entry in nlargest(PAGE_POSTINGS + 1, index)]
+    found = list(merge(booked, refused, key=lambda posting: -posting.link.number))
+    shown, left, following = found[:PAGE_POSTINGS], found[PAGE_POSTINGS:], None
+    if left:
+        link = next((posting.link for posting in left if posting in booked), Link(0, 2**32 - 1))
+        following = (numbered(numbered(b"", left[0].link.number), link.number) + link.part.to_bytes(4)).hex()
+    lines = (Posted(owner, series.decode(), record.instrument, posting).line() for posting in shown)
+    return {"postings": [_shown(line) for line in lines], "next": following}
 
 
-def _shown(count: int, cause: Cause) -> dict[str, object]:
+def _shown(line: HistoryLine) -> dict[str, object]:
+    numbers = {"price": line.price, "long": line.long, "short": line.short}
     return {
-        "count": count,
-        "number": str(cause.number or ""),
-        "time_ms": cause.time_ms,
-        "what": cause.what,
-        "sender": cause.sender,
-        "request_id": cause.request_id,
+        "key": f"{line.number}.{line.part}",
+        "number": str(line.number or ""),
+        "time_ms": line.time_ms,
+        "what": line.what,
+        "sender": line.sender,
+        "request_id": line.request_id,
+        "reason": line.reason,
+        "refusal": line.refusal,
         "changes": [
             {"date": change.date, "type": change.row, "long": plain(change.long), "short": plain(change.short)}
-            for change in cause.changes
+            for change in line.changes
         ],
-        "long": plain(cause.long),
-        "short": plain(cause.short),
-    }
-
-
-class Histories:
-    """Those that are open. Use it from one thread."""
-
-    def __init__(self, cluster: Cluster) -> None:
-        self._cluster = cluster
-        self._open: dict[tuple[Owner, str], History] = {}
-
-    def page(self, owner: Owner, series: str, before: int | None) -> dict[str, object]:
-        if (owner, series) not in self._open:
-            if len(self._open) == _MOST_REPLAYS:
-                oldest = min(self._open, key=lambda key: self._open[key].background.looked_at)
-                if monotonic() - self._open[oldest].background.looked_at < _IN_USE_SECONDS:
-                    return {"percent": 0, "problem": f"Waiting: this worker has {_MOST_REPLAYS} other histories open."}
-                self._open.pop(oldest).background.stop()
-            self._open[owner, series] = History(self._cluster, owner, series)
-        return self._open[owner, series].page(before)
-
-    def backgrounds(self) -> list[Background]:
-        return [history.background for history in self._open.values()]
+        "money": [{"type": name, "long": plain(amount)} for name, amount in line.money.items()],
+    } | {name: None if number is None else plain(number) for name, number in numbers.items()}

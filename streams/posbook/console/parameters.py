@@ -44,10 +44,3 @@ class Parameters:
             return bytes.fromhex(self.text(name))
         except ValueError:
             raise BadParameterError(f"The {name} must be hexadecimal.") from None
-
-    def count(self, name: str) -> int | None:
-        """Return a parameter as a whole number, or None if it is absent."""
-        try:
-            return int(self.text(name)) if self.text(name) else None
-        except ValueError:
-            raise BadParameterError(f"The {name} must be a whole number.") from None

@@ -12,7 +12,8 @@ from posbook.book.book import Book
 from posbook.book.dates import date_at
 from posbook.book.instrument import Instrument
 from posbook.book.keys import ACCOUNT, POSITION
-from posbook.book.numbers import ZERO, plain
+from posbook.book.money import total_of
+from posbook.book.numbers import exact, plain
 from posbook.book.owner import Owner
 from posbook.book.refusals import RefusedError
 from posbook.book.reports import Query, Report
@@ -24,14 +25,13 @@ from posbook.topology.records.bundles import partition_of
 PAGE_POSITIONS = 100
 # Flat positions are stepped over, and an account may have any number of them.
 _MOST_SCANNED = 5_000
-# FMTM is the sum of these two.
-_PARTS_OF_ANOTHER = ("SMTM", "TVAR")
 
 
 class NotFoundError(PosbookError):
     """The book does not have what was asked for."""
 
 
+@exact
 def page(
     tables: Sequence[Readable], owner: Owner, date: str | None, symbol: str, with_flat: bool, start: bytes
 ) -> dict[str, object]:
@@ -46,12 +46,12 @@ def page(
     query, report_of = Query(owner, date), reports.report_as_it_is if with_flat else reports.report_of
     found: dict[str, Report] = {}
     following = None
-    for scanned, (key, _, holding) in enumerate(book.holdings(prefix, start)):
+    for scanned, (key, _, position) in enumerate(book.positions(prefix, start)):
         if len(found) == PAGE_POSITIONS or scanned == _MOST_SCANNED:
             following = key.hex()
             break
-        if (report := report_of(book, query, owner, holding, date)) is not None:
-            found[holding.name] = report
+        if (report := report_of(book, query, owner, position, date)) is not None:
+            found[position.series] = report
     money: defaultdict[str, Decimal] = defaultdict(Decimal)
     for report in found.values():
         if (total := _money(report)) is not None:
@@ -66,11 +66,11 @@ def page(
 def one(tables: Sequence[Readable], owner: Owner, date: str | None, series: bytes) -> dict[str, object]:
     """Return one position with its instrument's terms, or raise NotFoundError."""
     book, date = _open(tables, owner, date)
-    for _, _, holding in book.holdings(owner.key() + series):
-        report = reports.report_as_it_is(book, Query(owner, date), owner, holding, date)
-        if report is None or holding.name.encode() != series:
+    for _, _, position in book.positions(owner.key() + series):
+        report = reports.report_as_it_is(book, Query(owner, date), owner, position, date)
+        if report is None or position.series.encode() != series:
             break
-        return _dated(book, date) | {"position": _shown(holding.name, report), "terms": _terms(report.instrument)}
+        return _dated(book, date) | {"position": _shown(position.series, report), "terms": _terms(report.instrument)}
     raise NotFoundError("This account has no such position.")
 
 
@@ -92,13 +92,13 @@ def _dated(book: Book, date: str) -> dict[str, object]:
 
 
 def _currency(instrument: Instrument) -> str:
-    return instrument.settlement_currency or instrument.currency or ""
+    return instrument.money_currency() or ""
 
 
 def _money(report: Report) -> Decimal | None:
     if report.settlement is None or not report.settlement.amounts:
         return None
-    return sum((amount for name, amount in report.settlement.amounts.items() if name not in _PARTS_OF_ANOTHER), ZERO)
+    return total_of(report.settlement.amounts)
 
 
 def _kind(instrument: Instrument) -> str:
@@ -120,8 +120,8 @@ def _shown(name: str, report: Report) -> dict[str, object]:
         "kind": _kind(instrument),
         "exchange": instrument.exchange,
         "currency": _currency(instrument),
-        "rows": [{"type": row, "long": plain(long), "short": plain(short)} for row, (long, short) in rows.items()],
-        "net": plain(day.long - day.short),
+        "rows": [{"type": row, "long": plain(each.long), "short": plain(each.short)} for row, each in rows.items()],
+        "net": plain(day.net()),
         "pledged": plain(day.pledged),
         "abandoned": plain(day.abandoned),
         "price": _text(settlement.price if settlement else None),

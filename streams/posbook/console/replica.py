@@ -3,14 +3,13 @@
 import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from decimal import localcontext
 from itertools import islice
 from pathlib import Path
 from threading import Lock
 
+from posbook.book import upgrade
 from posbook.book.book import Book
-from posbook.book.keys import ACCOUNT, CALENDAR, EARLIER_DAY, POSITION, SERIES
-from posbook.book.numbers import EXACT
+from posbook.book.keys import ACCOUNT, CALENDAR, EARLIER_DAY, LISTING, POSITION, POSTING, REFUSED
 from posbook.book.rules import Rules
 from posbook.console.accounts import index_keys
 from posbook.engine.clients import end_offsets, first_offsets
@@ -22,8 +21,8 @@ from posbook.storage.table import Readable
 from posbook.topology.records.journal import CONFIGURATION_KEY, CONFIGURATIONS
 from posbook.topology.topics.names import Topics
 
-# Receipts, trades and request ids are most of a table, and no page shows them.
-_KEPT = (POSITION, EARLIER_DAY, ACCOUNT, SERIES, CALENDAR, CONFIGURATION_KEY)
+# No page shows fills or request ids.
+_KEPT = (POSITION, EARLIER_DAY, ACCOUNT, LISTING, POSTING, REFUSED, CALENDAR, CONFIGURATION_KEY, upgrade.FORMAT_KEY)
 
 
 class NotLoadedError(Exception):
@@ -31,9 +30,14 @@ class NotLoadedError(Exception):
 
 
 def book_of(store: Readable) -> Book:
+    """Return the book that a table holds, for reading."""
     table = Transaction(store, 0)
     configuration = CONFIGURATIONS.get(table, CONFIGURATION_KEY)
     return Book(table, Rules() if configuration is None else configuration.rules)
+
+
+def _awaits_upgrade(store: Readable) -> bool:
+    return upgrade.is_due(store) and any(store.scan(POSITION))
 
 
 def _kept(writes: Iterable[tuple[bytes | None, bytes]]) -> Iterator[tuple[bytes, bytes | None]]:
@@ -45,7 +49,7 @@ def _kept(writes: Iterable[tuple[bytes | None, bytes]]) -> Iterator[tuple[bytes,
 
 
 class Replica:
-    """One thread opens and writes it. Any thread may read it, or close it."""
+    """A copy of every keeper's table. One thread opens and writes it. Any thread may read it, or close it."""
 
     def __init__(self, cluster: Cluster, worker_folder: Path) -> None:
         self._cluster, self._worker_folder = cluster, worker_folder
@@ -55,7 +59,7 @@ class Replica:
         self.is_loaded = False
 
     def open(self, topic_id: str, partitions: int) -> dict[TopicPartition, int]:
-        """Return where to read on."""
+        """Open the stores, and return where to read on."""
         cluster, places = self._cluster, [(self.topic, partition) for partition in range(partitions)]
         firsts, ends = first_offsets(cluster.watermarks, places), end_offsets(cluster.watermarks, places)
         tombstone_seconds = float("inf")
@@ -101,6 +105,7 @@ class Replica:
     def write(
         self, partition: int, writes: Iterable[tuple[bytes | None, bytes]], next_offset: int, is_current: bool
     ) -> None:
+        """Store what a partition of the changelog has had since the last call."""
         kept = list(_kept(writes))
         with self._lock:
             if self._stores:
@@ -108,13 +113,14 @@ class Replica:
 
     @contextmanager
     def reading(self) -> Iterator[list[Readable]]:
-        """Each partition's table. None changes meanwhile, and arithmetic is exact."""
-        with self._lock, localcontext(EXACT):
-            if not self.is_loaded or not self._stores:
+        """Yield each partition's table. None changes meanwhile."""
+        with self._lock:
+            if not self.is_loaded or not self._stores or any(map(_awaits_upgrade, self._stores)):
                 raise NotLoadedError
             yield list(self._stores)
 
     def close(self) -> None:
+        """Close the stores."""
         with self._lock:
             self.is_loaded = False
             while self._stores:

@@ -104,6 +104,14 @@ class Cluster:
         places = self.places(names)
         return bool(places) and any(end_offsets(self.watermarks, places).values())
 
+    def has_workers(self) -> bool:
+        """Tell whether the book's consumer group has members. It says yes where Kafka will not tell."""
+        try:
+            (described,) = self._admin.describe_consumer_groups([self.settings.prefix], request_timeout=2).values()
+            return bool(described.result().members)
+        except KafkaException as error:
+            return bool(error.args[0].code() != KafkaError.GROUP_ID_NOT_FOUND)
+
     def describe(self, names: Iterable[str]) -> dict[str, tuple[str, int]]:
         """Return each topic's id and number of partitions. The id changes when a topic is deleted and made again."""
         if self.embedded:

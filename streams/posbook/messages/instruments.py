@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from functools import lru_cache
+from operator import attrgetter
 
 from msgspec import structs
 
@@ -12,34 +13,36 @@ from posbook.messages.message import Fields
 
 NO_SYMBOL = "[N/A]"
 
-# In the order of Instrument's own fields.
-TERMS = (
-    "Symbol",
-    "MaturityMonthYear",
-    "PutOrCall",
-    "StrikePrice",
-    "SecurityType",
-    "Currency",
-    "ContractMultiplier",
-    "MaturityDate",
-    "SecurityExchange",
-    "SecurityID",
-    "SecurityIDSource",
-    "CFICode",
-    "SettlCurrency",
-    "SettlMethod",
-    "ExerciseStyle",
-)
+# The field of each of an Instrument's terms.
+FIELD_OF_TERM = {
+    "symbol": "Symbol",
+    "maturity": "MaturityMonthYear",
+    "put_or_call": "PutOrCall",
+    "strike": "StrikePrice",
+    "security_type": "SecurityType",
+    "currency": "Currency",
+    "multiplier": "ContractMultiplier",
+    "expiry": "MaturityDate",
+    "exchange": "SecurityExchange",
+    "security_id": "SecurityID",
+    "security_id_source": "SecurityIDSource",
+    "cfi": "CFICode",
+    "settlement_currency": "SettlCurrency",
+    "settlement_method": "SettlMethod",
+    "exercise_style": "ExerciseStyle",
+}
+TERMS = tuple(FIELD_OF_TERM.values())
 UNDERLYING_TERMS = tuple(f"Underlying{name}" for name in TERMS)
 LEG_TERMS = tuple(f"Leg{name}" for name in TERMS)
 LEG_UNDERLYING_TERMS = tuple(f"UnderlyingLeg{name}" for name in TERMS)
+_terms_of = attrgetter(*FIELD_OF_TERM)
 _RIGHTS_BY_CFI = {"OP": PUT, "OC": CALL}
 
 Terms = tuple[str | None, ...]
 
 
 def _as_written(terms: Terms) -> Instrument:
-    instrument = Instrument(*terms)  # type: ignore[arg-type]
+    instrument = Instrument(**dict(zip(FIELD_OF_TERM, terms, strict=True)))  # type: ignore[arg-type]
     if instrument.put_or_call not in (None, PUT, CALL):
         raise RefusedError(Reason.INVALID, f"PutOrCall(201) {instrument.put_or_call} is neither 0 (put) nor 1 (call)")
     if instrument.multiplier is not None and (instrument.multiplier == "0" or instrument.multiplier[0] == "-"):
@@ -108,7 +111,7 @@ def read_filter(fields: Fields) -> Instrument | None:
 
 
 def _fields(instrument: Instrument, names: tuple[str, ...]) -> Fields:
-    return {name: term for name, term in zip(names, structs.astuple(instrument), strict=False) if term is not None}
+    return {name: term for name, term in zip(names, _terms_of(instrument), strict=True) if term is not None}
 
 
 def instrument_fields(instrument: Instrument) -> Fields:

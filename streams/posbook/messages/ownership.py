@@ -64,8 +64,13 @@ class Ownership:
             return sorted(name for name, sender in self._senders.items() if sender.operator)
         return sorted(names) or [owner.firm]
 
+    def is_operator(self, sender_id: str) -> bool:
+        """Tell whether a sender is an operator. In a book without `[senders]`, every one is."""
+        return not self._senders or (sender_id in self._senders and self._senders[sender_id].operator)
+
     def check_operator(self, sender_id: str) -> None:
-        if self._senders and not (sender_id in self._senders and self._senders[sender_id].operator):
+        """Refuse a sender that is not an operator."""
+        if not self.is_operator(sender_id):
             raise RefusedError(Reason.UNAUTHORIZED, f"SenderCompID(49) {sender_id} is not an operator")
 
     def may_touch(self, sender_id: str, owner: Owner) -> bool:

@@ -16,11 +16,17 @@ from posbook.messages.required import check_readable, code, required
 
 # SubscriptionRequestType(263)
 SNAPSHOT, SUBSCRIBE, UNSUBSCRIBE = 0, 1, 2
+_HISTORY = str(Level.HISTORY)
 
 
 class Options(Struct):
     subscription: int
     out_of_band: bool
+
+
+def asks_for_history(fields: Fields) -> bool:
+    """Tell whether an AN asks for postings, and not for positions."""
+    return fields.get("PosReqType") == _HISTORY
 
 
 def check_position_request(
@@ -35,6 +41,9 @@ def check_position_request(
         level = int(fields.get("PosReqType", Level.POSITIONS))
         if level not in ([Level.POSITIONS] if as_balances else list(Level)):
             raise RefusedError(Reason.UNSUPPORTED, f"PosReqType(724) {level} is not supported")
+        if level == Level.HISTORY and (subscription or fields.get("ResponseTransportType", "0") != "0"):
+            text = f"PosReqType(724) {level} gives a snapshot on the topics: leave 263 and 725 out"
+            raise RefusedError(Reason.UNSUPPORTED, text)
         read_filter(fields)
         if (date := fields.get("ClearingBusinessDate")) is not None:
             check_not_far_ahead(date, time_ms, rules)
@@ -72,6 +81,8 @@ def warnings(fields: Fields, calendar: Calendar) -> list[str]:
     session = fields.get("SettlSessID", "ITD")
     if session not in ("ITD", "EOD"):
         names.add("SettlSessID")
+    if asks_for_history(fields):
+        names |= set(fields) & {*TERMS, "NoUnderlyings", "NoLegs", "ClearingBusinessDate"} - {"Symbol", "SecurityID"}
     found = []
     if names:
         ignored = sorted((dictionary.fields()[name] for name in names), key=lambda field: field.tag)

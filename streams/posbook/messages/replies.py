@@ -4,7 +4,7 @@ from functools import lru_cache
 
 from posbook.book.dates import date_at
 from posbook.book.instrument import Instrument
-from posbook.book.maintenance import Receipt
+from posbook.book.maintenance import Outcome
 from posbook.book.owner import Owner
 from posbook.book.refusals import Reason, Refusal
 from posbook.messages.dictionary import header_names
@@ -86,20 +86,20 @@ def _echo(request: Fields, owner: Owner, number: int, time_ms: int) -> Fields:
     return fields
 
 
-def maintenance_report(request: Fields, owner: Owner, receipt: Receipt, instrument: Instrument | None) -> Fields:
+def maintenance_report(request: Fields, owner: Owner, outcome: Outcome, instrument: Instrument | None) -> Fields:
     """An AM. `instrument` is given where the request did not spell out a symbol."""
-    fields = _echo(request, owner, receipt.number, receipt.time_ms)
+    fields = _echo(request, owner, outcome.number, outcome.time_ms)
     if instrument is not None:
         fields = instrument_fields(instrument) | fields
     fields["TransactTime"] = fields["SendingTime"]
     if "ClearingBusinessDate" not in fields:
-        fields["ClearingBusinessDate"] = date_at(receipt.time_ms)
-    if receipt.refusal is None:
+        fields["ClearingBusinessDate"] = date_at(outcome.time_ms)
+    if outcome.request.refusal is None:
         fields["PosMaintStatus"] = fields["PosMaintResult"] = "0"
-        if receipt.warning is not None:
-            fields |= {"PosMaintStatus": "1", "Text": receipt.warning}
+        if outcome.request.warning is not None:
+            fields |= {"PosMaintStatus": "1", "Text": outcome.request.warning}
     else:
-        fields |= {"PosMaintStatus": "2", "PosMaintResult": "1", "Text": receipt.refusal.text}
+        fields |= {"PosMaintStatus": "2", "PosMaintResult": "1", "Text": outcome.request.refusal.text}
     return fields
 
 

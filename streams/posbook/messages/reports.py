@@ -2,14 +2,19 @@
 
 from decimal import Decimal
 
+from msgspec import json, to_builtins
+
 from posbook.book.closing import Assigned
 from posbook.book.dates import Close
+from posbook.book.day import NOTHING
+from posbook.book.entries import DISPOSITIONS, POSITION_TYPES, Amounts
+from posbook.book.history import Posted
 from posbook.book.instrument import Instrument
-from posbook.book.numbers import ZERO, plain
+from posbook.book.numbers import plain
 from posbook.book.owner import Owner
 from posbook.book.refusals import Reason, Refusal
 from posbook.book.reports import Balances, Level, Report, ReportedTrade
-from posbook.messages.instruments import instrument_fields
+from posbook.messages.instruments import NO_SYMBOL, instrument_fields
 from posbook.messages.message import Fields
 from posbook.messages.replies import header, parties
 from posbook.messages.values import timestamp_at
@@ -17,6 +22,9 @@ from posbook.messages.values import timestamp_at
 _MOST_BALANCE_CHARACTERS, _BALANCE_OVERHEAD = 512 << 10, 20
 _LARGE_TRADER = Level.LARGE_TRADER  # looking a member up in an enum is slow
 _ECHOED = ("PosReqType", "SubscriptionRequestType", "AcctIDSource", "AccountType")
+_FIX_ROWS = frozenset({*POSITION_TYPES.values(), *DISPOSITIONS})
+
+Found = Report | ReportedTrade | Balances | Posted
 
 
 def _given(**fields: str | None) -> Fields:
@@ -27,9 +35,10 @@ def _text(number: Decimal | None) -> str | None:
     return None if number is None else plain(number)
 
 
-def amount_rows(amounts: dict[str, Decimal], instrument: Instrument) -> list[Fields]:
-    currency = _given(PositionCurrency=instrument.settlement_currency or instrument.currency)
-    return [{"PosAmtType": name, "PosAmt": plain(amount), **currency} for name, amount in amounts.items()]
+def amount_rows(amounts: Amounts, currency: str | None) -> list[Fields]:
+    """Return money as the rows of NoPosAmt(753)."""
+    given = _given(PositionCurrency=currency)
+    return [{"PosAmtType": name.value, "PosAmt": plain(amount), **given} for name, amount in amounts.items()]
 
 
 def position_body(report: Report) -> Fields:
@@ -37,10 +46,10 @@ def position_body(report: Report) -> Fields:
     fields["Account"] = report.owner.account
     fields["ClearingBusinessDate"] = day.date
     is_submission = report.level is _LARGE_TRADER
-    rows = (day.large_trader_row() or {"FIN": (ZERO, ZERO)}) if is_submission else day.reported_rows()
+    rows = (day.large_trader_row() or {"FIN": NOTHING}) if is_submission else day.reported_rows()
     fields["NoPositions"] = [
-        {"PosType": position_type, "LongQty": plain(long), "ShortQty": plain(short)}
-        for position_type, (long, short) in rows.items()
+        {"PosType": position_type, "LongQty": plain(sides.long), "ShortQty": plain(sides.short)}
+        for position_type, sides in rows.items()
     ]
     if is_submission:
         return fields
@@ -50,7 +59,7 @@ def position_body(report: Report) -> Fields:
         fields["SettlPriceType"] = "1" if settlement.is_final else "2"
         fields |= _given(SettlPrice=_text(settlement.price), PriorSettlPrice=_text(settlement.prior_price))
         if settlement.amounts:
-            fields["NoPosAmt"] = amount_rows(settlement.amounts, report.instrument)
+            fields["NoPosAmt"] = amount_rows(settlement.amounts, report.instrument.money_currency())
     return fields
 
 
@@ -71,7 +80,7 @@ def trade_body(trade: ReportedTrade, is_cancelled: bool = False) -> Fields:
             TradeID=fill.trade_id,
             TradeReportTransType="1" if is_cancelled else "0",
             PreviouslyReported="Y",
-            LastQty=plain(abs(fill.quantity)),
+            LastQty=plain(fill.quantity.copy_abs()),
             LastPx=plain(fill.price),
             TradeDate=fill.trade_date,
             ClearingBusinessDate=trade.booked.date,
@@ -87,7 +96,7 @@ def assignment_report(recipient: Fields, owner: Owner, close: Close, assigned: A
     fields |= {"NoPartyIDs": parties({}, owner), "Account": owner.account, "ClearingBusinessDate": close.date}
     fields["NoPositions"] = [{"PosType": "AS", "LongQty": "0", "ShortQty": plain(assigned.quantity)}]
     if assigned.amounts:
-        fields["NoPosAmt"] = amount_rows(assigned.amounts, assigned.option)
+        fields["NoPosAmt"] = amount_rows(assigned.amounts, assigned.option.money_currency())
     return fields | _given(
         SettlSessID="EOD",
         SettlPrice=_text(assigned.price),
@@ -112,8 +121,41 @@ def balances_refusal(owner: Owner, refusal: Refusal) -> Fields:
     return {"Account": owner.account or owner.firm, "PosReqResult": result, "Text": refusal.text}
 
 
-def body_of(found: Report | ReportedTrade | Balances) -> tuple[str, Fields]:
-    """With its MsgType(35)."""
+def _with_plain_numbers(value: object) -> object:
+    if isinstance(value, dict):
+        return {name: _with_plain_numbers(each) for name, each in value.items()}
+    if isinstance(value, list):
+        return [_with_plain_numbers(each) for each in value]
+    return plain(value) if isinstance(value, Decimal) else value
+
+
+def posting_body(posted: Posted) -> Fields:
+    """Return an AP for one posting. FIX has no field for some of it, so EncodedText(355) has it all, as JSON."""
+    line, posting = posted.line(), posted.posting
+    fields = instrument_fields(posted.instrument or Instrument(NO_SYMBOL))
+    fields |= {"NoPartyIDs": parties({}, posted.owner), "Account": posted.owner.account}
+    fields["ClearingBusinessDate"] = line.changes[0].date if line.changes else posting.date
+    fields["NoPositions"] = [
+        {"PosType": each.row, "LongQty": plain(each.long), "ShortQty": plain(each.short), "QuantityDate": each.date}
+        for each in line.changes
+        if each.row in _FIX_ROWS
+    ] + [
+        {
+            "PosType": "FIN" if line.refusal is None else "PA",
+            "LongQty": plain(posting.long),
+            "ShortQty": plain(posting.short),
+        }
+    ]
+    if posting.amounts:
+        fields["NoPosAmt"] = amount_rows(posting.amounts, posting.currency)
+    whole = json.encode(_with_plain_numbers(to_builtins(line, builtin_types=[Decimal])))
+    return fields | _given(Text=line.refusal or line.reason, MessageEncoding="UTF-8") | {"EncodedText": whole}
+
+
+def body_of(found: Found) -> tuple[str, Fields]:
+    """Return the MsgType(35) and the body of what answers a request."""
+    if isinstance(found, Posted):
+        return "AP", posting_body(found)
     if isinstance(found, Report):
         return "AP", position_body(found)
     return ("AE", trade_body(found)) if isinstance(found, ReportedTrade) else ("AP", balances_body(found))

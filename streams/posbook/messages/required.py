@@ -1,5 +1,6 @@
 """Fields that a request must have, with refusals that name the tag."""
 
+from posbook.book.postings import MOST_TEXT_CHARACTERS
 from posbook.book.refusals import Reason, RefusedError
 from posbook.messages import dictionary
 from posbook.messages.message import Fields, Message
@@ -8,6 +9,7 @@ _DIGITS: dict[str | None, int] = {str(number): number for number in range(100)}
 
 
 def check_readable(message: Message) -> None:
+    """Refuse a message with a field that could not be read."""
     if message.fault is not None:
         raise RefusedError(Reason.INVALID, message.fault)
 
@@ -20,13 +22,21 @@ def check_added_fields(message: Message, *names: str) -> None:
 
 
 def required(fields: Fields, name: str) -> str:
+    """Return a field's value, and refuse a message that lacks it."""
     value: str | None = fields.get(name)
     if value is None:
         raise RefusedError(Reason.MISSING, f"{dictionary.fields()[name]} is missing")
     return value
 
 
+def kept_text(fields: Fields) -> str | None:
+    """Return as much of Text(58) as a posting keeps."""
+    text: str | None = fields.get("Text")
+    return text and text[:MOST_TEXT_CHARACTERS]
+
+
 def code(fields: Fields, name: str, lowest: int, highest: int, default: int | None = None) -> int:
+    """Return a field's number, and refuse one that is out of range."""
     number = _DIGITS.get(fields.get(name))
     if number is not None and lowest <= number <= highest:
         return number

@@ -5,14 +5,14 @@ from decimal import Decimal
 from msgspec import Struct
 
 from posbook.book.instrument import Instrument
-from posbook.book.numbers import FRACTION_DIGITS, rounded
+from posbook.book.numbers import FRACTION_DIGITS, exact, rounded
 from posbook.book.owner import Owner
 from posbook.book.refusals import Reason, RefusedError
 from posbook.book.trades import CLOSE, OPEN, Fill
 from posbook.messages.instruments import read_leg, required_instrument
 from posbook.messages.message import Fields
 from posbook.messages.ownership import Ownership
-from posbook.messages.required import required
+from posbook.messages.required import kept_text, required
 from posbook.messages.values import timestamp_at
 
 NEW, CANCEL, REPLACE = "new", "cancel", "replace"
@@ -25,7 +25,7 @@ _MOST_FILLS = 2000
 
 
 class TradeReport(Struct):
-    """A cancel has no date and no fills; the accounts that it names, if any, are still the keys of `fills`."""
+    """An AE. A cancel has no date and no fills; the accounts that it names, if any, are still the keys of `fills`."""
 
     action: str
     report_id: str
@@ -33,6 +33,11 @@ class TradeReport(Struct):
     original_id: str | None
     date: str
     fills: dict[Owner, list[Fill]]
+    texts: dict[Owner | None, str] = {}  # Text(58) of each side; under None, that of no account's side
+
+    def text_for(self, owner: Owner) -> str | None:
+        """Return the Text(58) for an account's history. Another account's side is not its to see."""
+        return (self.texts.get(owner) or self.texts.get(None)) if self.texts else None
 
 
 class _Leg(Struct):
@@ -44,7 +49,9 @@ class _Leg(Struct):
     effect: str | None = None
 
 
+@exact
 def read_trade_report(fields: Fields, ownership: Ownership, time_ms: int) -> TradeReport:
+    """Return what an AE would book in each account, or refuse it."""
     action = _ACTIONS.get(fields.get("TradeReportTransType", "0"))
     if action is None:
         raise RefusedError(
@@ -56,6 +63,9 @@ def read_trade_report(fields: Fields, ownership: Ownership, time_ms: int) -> Tra
     report = TradeReport(action, report_id, fields.get("TradeID"), fields.get("TradeReportRefID"), "", {})
     sides = [(owner, side) for side in fields.get("NoSides", ()) if (owner := _owner(fields, side, ownership))]
     report.fills = {owner: [] for owner, _ in sides}
+    for part in (fields, *fields.get("NoSides", ())):
+        if "Text" in part:
+            report.texts.setdefault(None if part is fields else _owner(fields, part, ownership), kept_text(part) or "")
     if action == CANCEL:
         return report
 

@@ -8,8 +8,9 @@ from zlib import crc32
 from msgspec import DecodeError, Struct, msgpack
 
 from posbook.book import keys
+from posbook.book.day import DAYS, Day
 from posbook.book.numbers import plain
-from posbook.book.position import DAYS, POSITIONS, Day
+from posbook.book.position import POSITIONS
 from posbook.engine import offsets
 from posbook.engine.cluster import Cluster
 from posbook.engine.reading import places_of
@@ -30,11 +31,11 @@ _WHAT = {
     keys.POSITION: "position",
     keys.EARLIER_DAY: "earlier day of",
     keys.ACCOUNT: "latest date of",
-    keys.RECEIPT: "receipt",
+    keys.POSTING: "posting",
     keys.REQUEST_ID: "request id",
-    keys.TRADE: "trade",
+    keys.AMENDED: "latest report of trade",
     keys.FILL: "side of a trade of",
-    keys.SERIES: "prices and terms of",
+    keys.LISTING: "prices and terms of",
 }
 
 
@@ -127,7 +128,7 @@ def _side_by_side(first: Readable, second: Readable) -> Iterator[tuple[bytes, by
 
 def _entry(key: bytes) -> str:
     letter, rest = key[:1], key[1:]
-    if letter in (keys.RECEIPT, keys.TRADE):
+    if letter in (keys.POSTING, keys.AMENDED):
         rest = b"%d of %b" % (int.from_bytes(rest[:8]), rest[8:])
     elif letter == keys.FILL:
         rest = b"%b number %d" % (rest[:-12], int.from_bytes(rest[-12:-4]))
@@ -136,7 +137,7 @@ def _entry(key: bytes) -> str:
 
 
 def _day(day: Day) -> str:
-    rows = " ".join(f"{name}={plain(long)}/{plain(short)}" for name, (long, short) in day.reported_rows().items())
+    rows = " ".join(f"{name}={plain(each.long)}/{plain(each.short)}" for name, each in day.reported_rows().items())
     return f"{day.date} {rows}"
 
 

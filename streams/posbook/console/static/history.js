@@ -2,7 +2,7 @@
 
 import { byId, el, show, theirs } from "./dom.js";
 import { Feed } from "./feed.js";
-import { Pager, card, counted, dashed, empty, loading, obstacle, table, time } from "./parts.js";
+import { Pager, card, dashed, empty, obstacle, table, time } from "./parts.js";
 import { route } from "./route.js";
 import { messageName, rowTag } from "./words.js";
 
@@ -13,15 +13,19 @@ const COLUMNS = [
   { head: "From", cell: (cause) => theirs(cause.sender) },
   { head: "Id", cell: (cause) => theirs(cause.request_id) },
   { head: "Booked, long / short", cell: booked, class: "wide" },
+  { head: "Reason", cell: (cause) => cause.reason && theirs(cause.reason) },
+  { head: "Price", number: (cause) => cause.price },
   { head: "Long after", number: (cause) => cause.long },
   { head: "Short after", number: (cause) => cause.short },
 ];
 
-function booked({ changes }) {
-  return changes.map((change, index) => [
+function booked({ changes, money, refusal }) {
+  if (refusal) return [el("span.tag", "Refused"), theirs(refusal)];
+  const rows = changes.map((change, index) => [
     change.date !== changes[index - 1]?.date && el("time.quiet", `${dashed(change.date)}\u2002`),
     rowTag(change),
   ]);
+  return [rows, money.map(rowTag)];
 }
 
 export function startHistory() {
@@ -29,24 +33,17 @@ export function startHistory() {
   const wanted = () => {
     const { view, firm, account, series } = route();
     if (view || !account || !series) return null;
-    return ["history", { firm, account, series, before: pager.start(firm, account, series) }];
+    return ["history", { firm, account, series, start: pager.start(firm, account, series) }];
   };
   const feed = new Feed(wanted, (answer) => {
-    const aside = answer.count ? `${counted(answer.count, "message")} on all dates, newest first` : "";
+    const aside = answer.postings?.length ? "On all dates that are kept, newest first" : "";
     const whole = card("History", aside, obstacle(answer) ?? body(answer, pager));
     whole.dataset.key = JSON.stringify(wanted());
     show(byId("history"), whole);
   });
 }
 
-function body(answer, pager) {
-  const { causes, count, kept, next, percent, problem } = answer;
-  if (percent != null) return loading("Replaying the journal", answer);
-  if (problem) return empty("No history", theirs(problem));
-  if (!count) return empty("", "No message has changed this position.");
-  return [
-    table(COLUMNS, causes, { key: (cause) => cause.count }),
-    !next && kept < count && el("p.note.quiet", "For earlier messages, use ", el("code", "posbook explain"), "."),
-    pager.buttons(next),
-  ];
+function body({ postings, next }, pager) {
+  if (!postings.length) return empty("", "No message has changed this position on the days that are kept.");
+  return [table(COLUMNS, postings, { key: (cause) => cause.key }), pager.buttons(next)];
 }

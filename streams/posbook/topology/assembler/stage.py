@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from typing import assert_never
 
 from msgspec import Raw, msgpack
 
@@ -66,6 +67,8 @@ class Assembler(ResumableStage):
                 self._end(part, transaction)
             case Decision():
                 self._files.decide(part, transaction)
+            case _:
+                assert_never(part)
         return True
 
     def _count(self, count: Count, progress: Progress, transaction: Transaction) -> bool:

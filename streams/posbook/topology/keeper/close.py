@@ -1,17 +1,17 @@
 """A keeper's part in a close. Each step goes through the partition's positions, a transaction's worth at a time."""
 
 from collections.abc import Iterator
+from typing import assert_never
 
-from posbook.book import closing, history
+from posbook.book import closing, retention
 from posbook.book.assignment import Method
 from posbook.book.book import Book
-from posbook.book.holding import Holding
 from posbook.book.numbers import plain
 from posbook.book.owner import Owner
+from posbook.book.position import Position
 from posbook.messages.reports import assignment_report
 from posbook.storage.codec import PRESENT
 from posbook.topology.keeper.context import KeeperContext
-from posbook.topology.keeper.subscriptions import Subscriptions
 from posbook.topology.records.findings import Exercised, Obstacle, Short, Tally, add_money
 from posbook.topology.records.journal import Assign, CloseStep, Step, WantShorts
 from posbook.topology.records.resumable import Progress
@@ -26,9 +26,9 @@ class _Pass:
     def __init__(self, context: KeeperContext, progress: Progress) -> None:
         self._context, self._progress, self.tally = context, progress, Tally(is_done=True)
 
-    def __iter__(self) -> Iterator[tuple[Owner, Holding]]:
-        for key, owner, holding in self._context.book.holdings(start=self._progress.start()):
-            yield owner, holding
+    def __iter__(self) -> Iterator[tuple[Owner, Position]]:
+        for key, owner, position in self._context.book.positions(start=self._progress.start()):
+            yield owner, position
             self._progress.key = key
             self.tally.positions += 1
             if self._context.transaction.is_full():
@@ -36,7 +36,8 @@ class _Pass:
                 return
 
 
-def run_step(context: KeeperContext, subscriptions: Subscriptions, command: CloseStep, progress: Progress) -> bool:
+def run_step(context: KeeperContext, command: CloseStep, progress: Progress) -> bool:
+    """Make one of the close's passes over the positions, and tell the sequencer how far it has come."""
     positions, date = _Pass(context, progress), command.close.date
     match command.step:
         case Step.SURVEY:
@@ -44,14 +45,16 @@ def run_step(context: KeeperContext, subscriptions: Subscriptions, command: Clos
         case Step.SHORTS:
             _report_shorts(context, positions, date)
         case Step.EXERCISE:
-            for owner, holding in positions:
-                closing.exercise(context.book, owner, holding, date)
+            for owner, position in positions:
+                closing.exercise(context.book, owner, position, command.close)
             return positions.tally.is_done
         case Step.SETTLE:
             if progress.step == _POSITIONS:
-                _settle(context, subscriptions, positions, command, progress)
+                _settle(context, positions, command, progress)
             if positions.tally.is_done:
                 positions.tally.is_done = _forget(context, progress)
+        case _:
+            assert_never(command.step)
     context.to_sequencer(positions.tally)
     return positions.tally.is_done
 
@@ -59,35 +62,38 @@ def run_step(context: KeeperContext, subscriptions: Subscriptions, command: Clos
 def _survey(context: KeeperContext, positions: _Pass, date: str) -> None:
     by_series: dict[str, Exercised] = {}
     obstacles: set[str] = set()
-    for owner, holding in positions:
-        exercises, texts = closing.survey(context.book, holding, date)
+    for owner, position in positions:
+        exercises, texts = closing.survey(context.book, position, date)
         obstacles.update(texts)
         if exercises is not None:
-            found = Exercised(holding.name, owner.key(), exercises.contract, exercises.requested, exercises.decided)
-            if by_series.setdefault(holding.name, found) is not found:
-                by_series[holding.name].add(found)
+            found = Exercised(position.series, owner.key(), exercises.contract, exercises.requested, exercises.decided)
+            if by_series.setdefault(position.series, found) is not found:
+                by_series[position.series].add(found)
     for finding in (*by_series.values(), *map(Obstacle, sorted(obstacles))):
         context.to_sequencer(finding)
 
 
-def want_shorts(context: KeeperContext, command: WantShorts) -> None:
+def want_shorts(context: KeeperContext, command: WantShorts, _: Progress) -> bool:
+    """Note a series whose shorts the next pass is to report."""
     context.transaction.put(_WANTED + command.series.encode(), PRESENT)
+    return True
 
 
 def _report_shorts(context: KeeperContext, positions: _Pass, date: str) -> None:
     transaction = context.transaction
-    for owner, holding in positions:
-        is_wanted = holding.instrument.put_or_call is not None and transaction.get(_WANTED + holding.name.encode())
-        if is_wanted and (short := holding.as_of(date).short):
-            context.to_sequencer(Short(holding.name, owner, short))
+    for owner, position in positions:
+        is_wanted = position.instrument.put_or_call is not None and transaction.get(_WANTED + position.series.encode())
+        if is_wanted and (short := position.as_of(date).short):
+            context.to_sequencer(Short(position.series, owner, short))
     if positions.tally.is_done:
         for key, _ in transaction.scan(_WANTED):
             transaction.delete(key)
 
 
-def assign(context: KeeperContext, command: Assign) -> None:
+def assign(context: KeeperContext, command: Assign, _: Progress) -> bool:
+    """Book an assignment, and send its AWs."""
     book, close, contract = context.book, command.close, command.contract
-    closing.assign(book, command.owner, contract, close.date, command.quantity)
+    closing.assign(book, command.owner, contract, close, command.quantity)
     notice = closing.notice_of(book, contract, close.date, command.quantity)
     for recipient in command.recipients:
         fields = assignment_report(recipient.fields, command.owner, close, notice)
@@ -98,26 +104,25 @@ def assign(context: KeeperContext, command: Assign) -> None:
             "ExerciseMethod": "A" if command.is_automatic else "M",
         }
         context.outbox.reply(context.transaction, "AW", fields, recipient, None)
+    return True
 
 
-def _settle(
-    context: KeeperContext, subscriptions: Subscriptions, positions: _Pass, command: CloseStep, progress: Progress
-) -> None:
+def _settle(context: KeeperContext, positions: _Pass, command: CloseStep, progress: Progress) -> None:
     """Money is worked out while the date is still open; subscribers are shown the book as it will be once it is not."""
     book, closed = context.book, Book(context.transaction, context.book.rules)
     closed.calendar = book.calendar.after(command.close, book.rules)
-    for owner, holding in positions:
-        if amounts := closing.settle(book, owner, holding, command.close.date, closed.calendar.kept_from):
-            terms = book.terms(holding.name, holding.instrument)
-            add_money(positions.tally.money, terms.settlement_currency or terms.currency or "", amounts)
-        subscriptions.tell_of_close(context, closed, owner, holding)
+    for owner, position in positions:
+        if amounts := closing.settle(book, owner, position, command.close, closed.calendar.kept_from):
+            terms = book.terms(position.series, position.instrument)
+            add_money(positions.tally.money, terms.money_currency() or "", amounts)
+        context.subscriptions.tell_of_close(context, closed, owner, position)
     if positions.tally.is_done:
         book.set_calendar(closed.calendar)
         progress.next_step()
 
 
 def _forget(context: KeeperContext, progress: Progress) -> bool:
-    for key in history.forget(context.book, progress.start()):
+    for key in retention.forget(context.book, progress.start()):
         progress.key = key
         if context.transaction.is_full():
             return False

@@ -5,11 +5,11 @@ from itertools import chain
 
 from msgspec import Raw
 
-from posbook.book import reports
+from posbook.book import history, reports
 from posbook.book.dates import date_at
-from posbook.book.reports import Balances, Query, Report, ReportedTrade
-from posbook.messages.position_requests import UNSUBSCRIBE, read_query
-from posbook.messages.reports import body_of
+from posbook.book.reports import Query, ReportedTrade
+from posbook.messages.position_requests import UNSUBSCRIBE, asks_for_history, read_query
+from posbook.messages.reports import Found, body_of
 from posbook.topology.keeper.context import KeeperContext
 from posbook.topology.records.bundles import encode
 from posbook.topology.records.journal import Request
@@ -21,6 +21,7 @@ _COUNTING = 0
 
 
 def answer(context: KeeperContext, request: Request, progress: Progress) -> bool:
+    """Send the AO and the reports, or hand them to the assembler. Return False if the transaction became full first."""
     if request.refusal is not None or request.subscription == UNSUBSCRIBE:
         Answer(request).acknowledge(context.outbox, context.transaction)
         return True
@@ -31,9 +32,11 @@ def _query(request: Request) -> Query:
     return read_query(request.message.fields, request.owner, request.accounts)
 
 
-def _walk(
-    context: KeeperContext, request: Request, start: bytes
-) -> Iterator[tuple[bytes, Report | ReportedTrade | Balances | None]]:
+def _walk(context: KeeperContext, request: Request, start: bytes) -> Iterator[tuple[bytes, Found | None]]:
+    if asks_for_history(request.message.fields):
+        wanted = _query(request).instrument
+        symbol = None if wanted is None else wanted.symbol or wanted.security_id
+        return history.walk(context.transaction, request.owner, symbol, start, request.from_operator)
     about = (context.book, _query(request), start)
     positions = reports.walk_balances(*about) if request.as_balances else reports.walk(*about)
     # Trades come first, so that a client that has every AP has them too.
@@ -41,10 +44,9 @@ def _walk(
 
 
 def _tally(context: KeeperContext, request: Request, start: bytes) -> Iterator[tuple[bytes, bool]]:
-    about = (context.book, _query(request), start)
-    if request.as_balances:
-        return ((key, found is not None) for key, found in reports.walk_balances(*about))
-    return reports.tally(*about)
+    if request.as_balances or asks_for_history(request.message.fields):
+        return ((key, found is not None) for key, found in _walk(context, request, start))
+    return reports.tally(context.book, _query(request), start)
 
 
 def _in_band(context: KeeperContext, request: Request, progress: Progress) -> bool:

@@ -8,9 +8,9 @@ from msgspec import Raw, structs
 
 from posbook.book import reports
 from posbook.book.book import Book
-from posbook.book.holding import Holding
+from posbook.book.entries import Row
 from posbook.book.owner import Owner
-from posbook.book.position import BY_CLOSE
+from posbook.book.position import Position
 from posbook.book.reports import Level, Query, Report
 from posbook.book.trades import Booked
 from posbook.engine.transaction import Transaction
@@ -32,7 +32,7 @@ class _Live(NamedTuple):
 
 
 class Subscriptions:
-    """They are kept in the table, and indexed in memory by owner, so a change looks only at its own."""
+    """A keeper's subscriptions. They are kept in the table, and indexed in memory by owner."""
 
     def __init__(self, transaction: Transaction) -> None:
         self._by_owner: dict[Owner, dict[int, _Live]] = {}
@@ -40,14 +40,17 @@ class Subscriptions:
             self.index(REQUESTS.decode(stored))
 
     def index(self, request: Request) -> None:
+        """Let a subscription that is in the table hear of changes."""
         query = read_query(request.message.fields, request.owner, request.accounts)
         self._by_owner.setdefault(request.owner, {})[request.number] = _Live(request, query, Answer(request))
 
     def add(self, context: KeeperContext, request: Request) -> None:
+        """Start a subscription."""
         context.transaction.put(numbered(SUBSCRIPTION, request.number), REQUESTS.encode(request))
         self.index(request)
 
     def remove(self, context: KeeperContext, command: Unsubscribe) -> None:
+        """End a subscription."""
         context.transaction.delete(numbered(SUBSCRIPTION, command.subscription))
         request = self._by_owner[command.owner].pop(command.subscription).request
         if not self._by_owner[command.owner]:
@@ -69,6 +72,7 @@ class Subscriptions:
         removed: Sequence[Booked] = (),
         added: Sequence[Booked] = (),
     ) -> None:
+        """Send updates of the positions that a command has changed, and of the fills that it removed and added."""
         book = context.book
         for live in self._of(owner):
             change = _Change(context, live, number, time_ms)
@@ -79,8 +83,8 @@ class Subscriptions:
                 ):
                     change.send_balances(owner, owner.key())
                 continue
-            for holding in book.changed:
-                change.send_position(holding, reports.update_of(book, live.query, owner, holding))
+            for position in book.changed:
+                change.send_position(position, reports.update_of(book, live.query, owner, position))
             if live.query.level is Level.TRADES:
                 for index, booked in enumerate((*removed, *added)):
                     if trade := reports.trade_of(book, live.query, owner, booked):
@@ -88,26 +92,26 @@ class Subscriptions:
                             "AE", trade_body(trade, index < len(removed)), owner.key() + b"\xff" + index.to_bytes(4)
                         )
 
-    def tell_of_close(self, context: KeeperContext, closed: Book, owner: Owner, holding: Holding) -> None:
-        """The final report; and, where a subscriber may hold a later date's that the close has changed, that too."""
+    def tell_of_close(self, context: KeeperContext, closed: Book, owner: Owner, position: Position) -> None:
+        """Send the final report, and also a later date's where a subscriber may hold one that the close has changed."""
         close = closed.calendar.closes[-1]
         for live in self._of(owner):
             change, is_changed = (
                 _Change(context, live, close.number, close.time_ms),
-                BY_CLOSE in holding.as_of(close.date).rows,
+                Row.BY_CLOSE in position.as_of(close.date).rows,
             )
             if live.request.as_balances:
-                if is_changed and holding.instrument.is_cash():
-                    change.send_balances(owner, holding.key)
+                if is_changed and position.instrument.is_cash():
+                    change.send_balances(owner, position.key)
             elif live.query.level is not Level.LARGE_TRADER:
-                final = reports.report_of(closed, live.query, owner, holding, close.date)
-                change.send_position(holding, final)
+                final = reports.report_of(closed, live.query, owner, position, close.date)
+                change.send_position(position, final)
                 if (
                     final
                     and is_changed
                     and (later := max(closed.booked_date(owner), live.query.date or "")) > close.date
                 ):
-                    change.send_position(holding, reports.report_as_it_is(closed, live.query, owner, holding, later))
+                    change.send_position(position, reports.report_as_it_is(closed, live.query, owner, position, later))
 
 
 class _Change(NamedTuple):
@@ -118,9 +122,9 @@ class _Change(NamedTuple):
     number: int
     time_ms: int
 
-    def send_position(self, holding: Holding, report: Report | None) -> None:
+    def send_position(self, position: Position, report: Report | None) -> None:
         if report is not None:
-            self.send("AP", position_body(report), holding.key + report.day.date.encode())
+            self.send("AP", position_body(report), position.key + report.day.date.encode())
 
     def send_balances(self, owner: Owner, key: bytes) -> None:
         query = structs.replace(self.live.query, owner=owner, date=None)

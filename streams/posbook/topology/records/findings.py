@@ -4,6 +4,8 @@ from decimal import Decimal
 
 from msgspec import Struct, msgpack
 
+from posbook.book.entries import Amounts
+from posbook.book.numbers import exact
 from posbook.book.options import Contract
 from posbook.book.owner import Owner
 
@@ -21,6 +23,7 @@ class Exercised(Struct, array_like=True, tag=0):
     decided: Decimal
     terms_differ: bool = False
 
+    @exact
     def add(self, other: "Exercised") -> None:
         """Add other exercises of the same series to these, and note whether their terms differ."""
         self.terms_differ |= other.terms_differ or not self.contract.settles_like(other.contract)
@@ -45,11 +48,12 @@ class Short(Struct, array_like=True, tag=2):
 
 
 # By currency and PosAmtType(707).
-Money = dict[str, dict[str, Decimal]]
+Money = dict[str, Amounts]
 _MOST_CURRENCIES = 200
 
 
-def add_money(totals: Money, currency: str, amounts: dict[str, Decimal]) -> None:
+@exact
+def add_money(totals: Money, currency: str, amounts: Amounts) -> None:
     """Add amounts to the totals of their currency. Currencies beyond the first 200 are summed under "*"."""
     of_currency = totals.setdefault(currency[:20] if len(totals) < _MOST_CURRENCIES or currency in totals else "*", {})
     for name, amount in amounts.items():

@@ -17,7 +17,6 @@ from posbook.book.trades import Side
 from posbook.errors import PosbookError
 from posbook.messages.message import Message
 from posbook.storage.codec import Codec
-from posbook.storage.table import numbered
 
 # An AP echoes two commands, its request and its position's. No format spells a field in eight times the
 # bytes that the journal does, so a reply fits into the 8 MiB that our topics take.
@@ -32,6 +31,7 @@ class Configure(Struct, array_like=True, tag=0):
     rules_version: int = 1
 
     def check_may_follow(self, stored: "Configure") -> None:
+        """Raise if it changes what is fixed when a book is made."""
         if self.partitions != stored.partitions:
             raise PosbookError(
                 f"this book was made with {stored.partitions} journal partitions, and the journal now has"
@@ -60,7 +60,7 @@ class Maintain(Struct, array_like=True, tag=1, omit_defaults=True):
 
 
 class FileOrder(Struct, array_like=True, frozen=True):
-    """Without a destination, the file goes to the sender's folder under --out-dir."""
+    """An order for a report file. Without a destination, the file goes to the sender's folder under --out-dir."""
 
     destination: str | None
     format: str
@@ -81,35 +81,40 @@ class Request(Struct, array_like=True, tag=2, omit_defaults=True):
     ids_on_updates: bool = False
     file: FileOrder | None = None
     is_unsolicited: bool = False
-    waits_for_firm: bool = False  # it replaces a subscription to a whole firm, which every keeper must end first
+    # Every keeper gets it: it replaces a subscription to a whole firm, or is for an account's history in every firm.
+    is_broadcast: bool = False
+    from_operator: bool = False
 
     @property
     def scope(self) -> Owner:
-        """Whose keepers get it."""
-        return Owner(self.owner.firm, None) if self.waits_for_firm else self.owner
+        """The owner whose keepers get it."""
+        return Owner(self.owner.firm, None) if self.is_broadcast else self.owner
 
     @property
     def as_balances(self) -> bool:
+        """Whether it is answered in the balances style."""
         return self.message.dialect.balances
 
     @property
     def sender(self) -> str:
+        """SenderCompID(49)."""
         return str(self.message.fields["SenderCompID"])
 
     @property
     def request_id(self) -> str:
+        """PosReqID(710)."""
         return str(self.message.fields["PosReqID"])
 
 
 class Unsubscribe(Struct, array_like=True, tag=3):
-    """`subscription` is the number of its request."""
+    """Ends a subscription. `subscription` is the number of its request."""
 
     owner: Owner
     subscription: int
 
 
 class BookTrade(Struct, array_like=True, tag=4):
-    """`message` holds only what a 35=j would need."""
+    """One account's part of an AE. `message` holds only what a 35=j would need."""
 
     number: int
     time_ms: int
@@ -125,11 +130,15 @@ class Define(Struct, array_like=True, tag=5):
 
 
 class Price(Struct, array_like=True, tag=6):
+    """Settlement prices of one instrument, by date."""
+
     instrument: Instrument
     prices: dict[str, Decimal]
 
 
 class Step(StrEnum):
+    """The passes that a close makes over the positions."""
+
     SURVEY = "survey"
     SHORTS = "shorts"
     EXERCISE = "exercise"
@@ -137,7 +146,7 @@ class Step(StrEnum):
 
 
 class CloseStep(Struct, array_like=True, tag=7):
-    """`seed` is only for the record: the assignments that follow are already drawn."""
+    """One pass of a close. `seed` is only for the record: the assignments that follow are already drawn."""
 
     step: Step
     close: Close
@@ -151,7 +160,7 @@ class WantShorts(Struct, array_like=True, tag=8):
 
 
 class Assign(Struct, array_like=True, tag=9):
-    """Each recipient is a message with only a header, as that sender would send it."""
+    """An assignment to one account. Each recipient is a message with only a header, as that sender would send it."""
 
     close: Close
     ordinal: int
@@ -178,13 +187,6 @@ class Checkpoint(Struct, array_like=True, tag=11):
 SUBSCRIPTION = b"s"  # in a keeper's table, with the request's number
 
 
-def _owner_of_key(key: bytes) -> Owner | None:
-    if key.startswith((keys.RECEIPT, keys.TRADE)):
-        return Owner.of(key[len(numbered(keys.RECEIPT, 0)) :])
-    is_of_account = key.startswith((keys.POSITION, keys.EARLIER_DAY, keys.ACCOUNT, keys.REQUEST_ID, keys.FILL))
-    return Owner.of(key[1:]) if is_of_account else None
-
-
 class Restore(Struct, array_like=True, tag=10):
     """An entry of a keeper's table, from an export."""
 
@@ -192,8 +194,8 @@ class Restore(Struct, array_like=True, tag=10):
     value: bytes
 
     def owner(self) -> Owner | None:
-        """None if every partition has it."""
-        return REQUESTS.decode(self.value).scope if self.key.startswith(SUBSCRIPTION) else _owner_of_key(self.key)
+        """Return whose keeper gets it. None if every partition has it."""
+        return REQUESTS.decode(self.value).scope if self.key.startswith(SUBSCRIPTION) else keys.owner_in(self.key)
 
 
 Command = (

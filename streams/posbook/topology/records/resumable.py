@@ -1,11 +1,9 @@
 """A stage whose records are lists of items, any of which may be too long for one transaction."""
 
 from collections.abc import Sequence
-from decimal import localcontext
 
 from msgspec import Raw, Struct
 
-from posbook.book.numbers import EXACT
 from posbook.engine.stage import Record, Stage
 from posbook.engine.transaction import Transaction
 from posbook.storage.codec import Codec
@@ -53,10 +51,6 @@ class ResumableStage(Stage):
 
     def process(self, records: Sequence[Record], transaction: Transaction) -> int:
         """Apply the records' items from the saved cursor on, and return how many records are finished."""
-        with localcontext(EXACT):
-            return self._process(records, transaction)
-
-    def _process(self, records: Sequence[Record], transaction: Transaction) -> int:
         first, progress = 0, Progress()
         if (cursor := CURSORS.get(transaction, CURSOR)) is not None:
             first, progress = cursor.index, cursor.progress

@@ -7,26 +7,28 @@
 
 from collections.abc import Callable, Iterator
 from hashlib import sha256
+from typing import assert_never
 
 from msgspec import Raw, structs
 
 from posbook.book.assignment import Method, allocate
 from posbook.book.dates import Close, check_not_far_ahead
-from posbook.book.numbers import ZERO
+from posbook.book.numbers import ZERO, exact
 from posbook.book.owner import Owner
 from posbook.book.refusals import Reason, Refusal, RefusedError
 from posbook.engine.stage import Record
 from posbook.errors import BrokenInvariantError
 from posbook.messages.message import Message
 from posbook.messages.reference_data import read_close
-from posbook.messages.replies import for_rejecting
+from posbook.messages.replies import for_rejecting, request_id
+from posbook.messages.required import kept_text
 from posbook.storage.codec import PRESENT, Codec
 from posbook.topology.records.bundles import encode
 from posbook.topology.records.findings import Exercised, Obstacle, Short, Tally, add_money, decode_finding
 from posbook.topology.records.journal import Assign, CloseStep, Request, Step, WantShorts
 from posbook.topology.records.resumable import Progress
 from posbook.topology.replies.summaries import Summary
-from posbook.topology.sequencer import trades
+from posbook.topology.sequencer import addresses, terms, trades
 from posbook.topology.sequencer.close_state import (
     CLOSING,
     CLOSINGS,
@@ -39,8 +41,7 @@ from posbook.topology.sequencer.close_state import (
     SeriesTotal,
     summary_of,
 )
-from posbook.topology.sequencer.context import SequencerContext
-from posbook.topology.sequencer.memory import ReplyAddresses, Terms
+from posbook.topology.sequencer.context import Arrival, SequencerContext
 from posbook.topology.sequencer.requests import file_order
 
 _SHORTS: Codec[Short] = Codec(Short)
@@ -50,15 +51,19 @@ _MOST_OBSTACLES_IN_A_REJECT = 50
 Chore = Callable[[Closing, bytes], Iterator[bytes]]
 
 
-class Closer:
-    def __init__(self, context: SequencerContext, addresses: ReplyAddresses, terms: Terms) -> None:
-        self._context, self._addresses, self._terms = context, addresses, terms
-        self._closing = CLOSINGS.get(context.table, CLOSING)
+def take(context: SequencerContext, arrival: Arrival) -> None:
+    """Take a Trading Session Status (h), which starts a close or a dry run."""
+    Closer(context).begin(arrival.message, arrival.record)
 
-    def is_closing(self) -> bool:
-        return self._closing is not None
+
+class Closer:
+    """Leads the close that is in `context.closing` through its rounds."""
+
+    def __init__(self, context: SequencerContext) -> None:
+        self._context = context
 
     def begin(self, message: Message, record: Record) -> None:
+        """Start the first round, unless the date is closed already."""
         context = self._context
         date, is_dry_run = read_close(message.fields)
         if date <= context.calendar.last_closed:
@@ -72,15 +77,20 @@ class Closer:
         method, seed = context.settings.assignment_method, context.settings.assignment_seed
         if seed is None:  # no firm can know the millisecond and the number beforehand
             seed = int.from_bytes(sha256(b"%d %d" % (record.time_ms, context.number)).digest()[:7])
-        close = Close(date, context.number, record.time_ms)
-        self._closing = Closing(
+        fields = message.fields
+        close = Close(
+            date, context.number, record.time_ms, None, fields["SenderCompID"], request_id(fields), kept_text(fields)
+        )
+        self._context.closing = Closing(
             close, for_rejecting(message), is_dry_run, method, seed if method is Method.RANDOM else None
         )
-        self._start_round(self._closing, Step.SURVEY)
-        context.table.put(CLOSING, CLOSINGS.encode(self._closing))
+        self._start_round(self._context.closing, Step.SURVEY)
+        context.table.put(CLOSING, CLOSINGS.encode(self._context.closing))
 
+    @exact
     def hear(self, item: Raw, progress: Progress) -> bool:
-        finding, closing, table = decode_finding(item), self._closing, self._context.table
+        """Take a keeper's finding. Return False, with `progress` changed, if the transaction became full first."""
+        finding, closing, table = decode_finding(item), self._context.closing, self._context.table
         if closing is None:
             raise BrokenInvariantError("a keeper reports on a close that is not under way")
         match finding:
@@ -106,7 +116,9 @@ class Closer:
                 if not self._count(closing, finding, progress):
                     table.put(CLOSING, CLOSINGS.encode(closing))
                     return False
-        if self._closing is not None:
+            case _:
+                assert_never(finding)
+        if self._context.closing is not None:
             table.put(CLOSING, CLOSINGS.encode(closing))
         return True
 
@@ -130,7 +142,7 @@ class Closer:
                     return False
             progress.next_step()
         if following is None:
-            self._closing = None
+            self._context.closing = None
             self._context.table.delete(CLOSING)
         else:
             self._start_round(closing, following)
@@ -171,7 +183,7 @@ class Closer:
                 if share:
                     closing.assignments += 1
                     senders = context.ownership.senders_of(short.owner, context.outbox.topics.private)
-                    recipients = [self._addresses.recipient(sender, closing.message) for sender in senders]
+                    recipients = [addresses.recipient(context, sender, closing.message) for sender in senders]
                     command = Assign(
                         closing.close, closing.assignments, short.owner, exercised.contract, share, *about, recipients
                     )
@@ -204,7 +216,7 @@ class Closer:
         for name, sender in context.settings.senders.items():
             if sender.end_of_day_file:
                 context.number += 1
-                message, firm = self._addresses.recipient(name, closing.message), Owner(sender.firm or name, None)
+                message, firm = addresses.recipient(context, name, closing.message), Owner(sender.firm or name, None)
                 message.fields |= {"PosReqID": "EOD", "PosReqType": "0", "ClearingBusinessDate": close.date}
                 message.dialect = structs.replace(message.dialect, balances=sender.style == "balances")
                 request = Request(context.number, close.time_ms, firm, message, via_assembler=True, is_unsolicited=True)
@@ -213,7 +225,7 @@ class Closer:
                 context.journal.route(firm, encode(request))
 
     def _forget(self, closing: Closing, start: bytes) -> Iterator[bytes]:
-        yield from self._terms.forget(start)
+        yield from terms.forget(self._context, start)
         yield from trades.forget(self._context, start)
 
     def _clear(self, closing: Closing, start: bytes) -> Iterator[bytes]:

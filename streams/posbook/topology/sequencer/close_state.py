@@ -8,7 +8,7 @@ from msgspec import Struct
 
 from posbook.book.assignment import Method
 from posbook.book.dates import Close
-from posbook.book.numbers import ZERO, plain
+from posbook.book.numbers import ZERO, exact, plain
 from posbook.messages.message import Message
 from posbook.storage.codec import Codec
 from posbook.storage.table import Readable
@@ -32,6 +32,8 @@ _PROGRESS: dict[Step, Literal["surveying", "assigning", "settling"]] = {
 
 
 class Closing(Struct, array_like=True):
+    """A close that is under way. `message` holds only what its summary and a 35=j need."""
+
     close: Close
     message: Message
     is_dry_run: bool
@@ -48,14 +50,19 @@ class Closing(Struct, array_like=True):
     money: Money = {}
 
     def progress(self) -> Summary:
+        """Return how far it has come."""
         return Summary(_PROGRESS[self.round], self.close.date, self.positions, self.positions_done)
 
 
 class SeriesTotal(Struct, array_like=True):
+    """A series' exercises in the whole book, and how many of them were assigned inside it."""
+
     exercised: Exercised
     assigned: Decimal | None = None
 
+    @exact
     def summary(self) -> SeriesSummary:
+        """Return its line in the close's summary."""
         exercised = self.exercised
         outside = ZERO if self.assigned is None else exercised.requested + exercised.decided - self.assigned
         numbers = map(plain, (exercised.requested, exercised.decided, self.assigned or ZERO, outside))
@@ -67,6 +74,7 @@ TOTALS: Codec[SeriesTotal] = Codec(SeriesTotal)
 
 
 def summary_of(closing: Closing, table: Readable) -> Summary:
+    """Return the summary of a close whose last round is done."""
     obstacles, series = table.scan(OBSTACLE), table.scan(SERIES)
     missing = [key[len(OBSTACLE) :].decode()[:_MOST_CHARACTERS] for key, _ in islice(obstacles, _MOST_LISTED)]
     exercises = [TOTALS.decode(value).summary() for _, value in islice(series, _MOST_LISTED)]

@@ -3,15 +3,19 @@
 from msgspec import Struct, structs
 
 from posbook.book.dates import CALENDARS, Calendar
+from posbook.book.instrument import Instrument
 from posbook.book.keys import CALENDAR
+from posbook.book.refusals import Refusal
+from posbook.engine.stage import Record
 from posbook.engine.transaction import Transaction
-from posbook.messages.message import FIRST_RELEASE, Dialect, Format, Version
+from posbook.messages.message import FIRST_RELEASE, Dialect, Format, Message, Version
 from posbook.messages.ownership import Ownership
 from posbook.settings import Sender, Settings
 from posbook.storage.codec import NUMBER, Codec
 from posbook.topology.records.bundles import Bundler, encode
 from posbook.topology.records.journal import Checkpoint
 from posbook.topology.replies.outbox import Outbox
+from posbook.topology.sequencer.close_state import CLOSING, CLOSINGS
 
 LAST_NUMBER = b"number"
 CHECKPOINTED = b"checkpointed"
@@ -28,18 +32,32 @@ class Checkpointed(Struct, array_like=True):
 CHECKPOINTEDS: Codec[Checkpointed] = Codec(Checkpointed)
 
 
+class Arrival(Struct, gc=False):
+    """A message that has just been numbered. `refusal` is set if its sender may not speak on its topic."""
+
+    message: Message
+    record: Record
+    refusal: Refusal | None = None
+
+
 class SequencerContext:
+    """What the parts of the sequencer share. `number` is the latest message's, and `closing` a close under way."""
+
     def __init__(self, settings: Settings, outbox: Outbox, partitions: int, transaction: Transaction) -> None:
         self.settings, self.rules, self.outbox, self.partitions = settings, settings.rules(), outbox, partitions
         self.ownership = Ownership(self.rules.identity, settings.senders)
         self.calendar = CALENDARS.get(transaction, CALENDAR) or Calendar()
         self.number = NUMBER.get(transaction, LAST_NUMBER) or 0
         self._checkpointed = CHECKPOINTEDS.get(transaction, CHECKPOINTED) or Checkpointed([0] * partitions, self.number)
+        self.closing = CLOSINGS.get(transaction, CLOSING)
+        self.known_terms: set[Instrument] = set()  # these two are caches of the table
+        self.reply_addresses: dict[str, tuple[str, Dialect]] = {}
         pinning: list[Settings | Sender] = [settings, *settings.senders.values()]
         self.pins_dialects = any(each.reply_format or each.reply_version or each.avro_release for each in pinning)
         self.begin(transaction)
 
     def begin(self, transaction: Transaction) -> None:
+        """Start a step of work in a transaction."""
         self.table, self._saved_number = transaction, self.number
         self.journal = Bundler(self.outbox.topics.journal, self.partitions, transaction)
 
@@ -57,13 +75,16 @@ class SequencerContext:
             self.table.put(LAST_NUMBER, NUMBER.encode(self.number))
 
     def set_calendar(self, calendar: Calendar) -> None:
+        """Store which dates are closed."""
         self.calendar = calendar
         self.table.put(CALENDAR, CALENDARS.encode(calendar))
 
     def sender(self, sender_id: str | None) -> Sender:
+        """Return a sender's settings, or the defaults if it is not listed."""
         return self.settings.senders.get(sender_id or "", _NOT_LISTED)
 
     def reply_dialect(self, sender_id: str | None, dialect: Dialect) -> Dialect:
+        """Return the dialect of the replies to a message, which the settings may pin."""
         sender = self.sender(sender_id)
         form = sender.reply_format or self.settings.reply_format
         version = sender.reply_version or self.settings.reply_version

@@ -5,20 +5,19 @@ from hashlib import sha256
 
 from msgspec import structs
 
+from posbook.book.history import EVERY_FIRM
 from posbook.book.owner import Owner
 from posbook.book.refusals import Reason, Refusal, RefusedError
-from posbook.engine.stage import Record
 from posbook.formats.report_files import FILE_FORMAT_OF
 from posbook.messages.instruments import required_instrument
 from posbook.messages.message import Message
-from posbook.messages.position_requests import UNSUBSCRIBE, check_position_request, warnings
+from posbook.messages.position_requests import UNSUBSCRIBE, asks_for_history, check_position_request, warnings
 from posbook.messages.replies import UNKNOWN_SENDER
 from posbook.settings.destinations import choose
 from posbook.topology.records.bundles import encode
 from posbook.topology.records.journal import MAX_COMMAND_BYTES, FileOrder, Maintain, Request
-from posbook.topology.sequencer import subscriptions
-from posbook.topology.sequencer.context import SequencerContext
-from posbook.topology.sequencer.memory import Terms
+from posbook.topology.sequencer import addresses, subscriptions, terms
+from posbook.topology.sequencer.context import Arrival, SequencerContext
 
 _MAY_MISS_INPUT = "an open transaction blocks an input topic, so input that was sent earlier may not be counted"
 _NEVER_ECHOED = ("Text", "EncodedText", "XmlData", "SecureData")
@@ -60,23 +59,26 @@ def _encoded(command: Maintain | Request) -> bytes:
     return encode(command)
 
 
-def take_maintenance(
-    context: SequencerContext, message: Message, record: Record, refusal: Refusal | None, terms: Terms
-) -> bool:
-    """Return whether the sender was allowed to send it."""
-    owner, refusal = _owner(context, message, refusal)
+def take_maintenance(context: SequencerContext, arrival: Arrival) -> None:
+    """Take a Position Maintenance Request (AL)."""
+    message, record = arrival.message, arrival.record
+    owner, refusal = _owner(context, message, arrival.refusal)
     command = Maintain(context.number, record.time_ms, owner, message, refusal)
     encoded = _encoded(command)
-    if command.refusal is None and message.fault is None and not message.fields.keys().isdisjoint(Terms.FIELDS):
+    if command.refusal is None and message.fault is None and not message.fields.keys().isdisjoint(terms.FIELDS):
         with suppress(RefusedError):  # the keeper says what is wrong with it
-            terms.learn(required_instrument(message.fields))
+            terms.learn(context, required_instrument(message.fields))
     context.journal.add(owner.key(), encoded)
-    return refusal is None
+    if refusal is None:
+        addresses.note(context, message)
 
 
-def take_position_request(context: SequencerContext, message: Message, record: Record, refusal: Refusal | None) -> bool:
-    owner, refusal = _owner(context, message, refusal)
-    if context.sender(message.fields.get("SenderCompID")).style == "balances":
+def take_position_request(context: SequencerContext, arrival: Arrival) -> None:
+    """Take a Request for Positions (AN)."""
+    message, record = arrival.message, arrival.record
+    owner, refusal = _owner(context, message, arrival.refusal)
+    is_history = asks_for_history(message.fields)
+    if context.sender(message.fields.get("SenderCompID")).style == "balances" and not is_history:
         message.dialect = structs.replace(message.dialect, balances=True)
     request = Request(context.number, record.time_ms, owner, message, refusal)
     _encoded(request)
@@ -89,7 +91,8 @@ def take_position_request(context: SequencerContext, message: Message, record: R
         context.journal.route(request.scope, encode(request))
     else:
         context.journal.add(owner.key(), encode(request))
-    return refusal is None
+    if refusal is None and not is_history:
+        addresses.note(context, message)
 
 
 def _plan(context: SequencerContext, request: Request, may_miss_input: bool) -> None:
@@ -104,13 +107,18 @@ def _plan(context: SequencerContext, request: Request, may_miss_input: bool) -> 
         request.accounts = context.ownership.accounts_allowed(request.sender)
     if options.out_of_band and options.subscription != UNSUBSCRIBE:
         request.file = file_order(context, request.sender, request.message)
-    request.via_assembler = request.file is not None or request.owner.account is None
+    if asks_for_history(fields):
+        if request.owner.account is None:
+            raise RefusedError(Reason.MISSING, "Account(1) is missing: a history is of one account")
+        request.from_operator = context.ownership.is_operator(request.sender)
+        request.is_broadcast = request.owner.firm == EVERY_FIRM
+    request.via_assembler = request.file is not None or request.scope.account is None
     if options.subscription:
         subscriptions.take(context, request)
 
 
 def file_order(context: SequencerContext, sender: str, message: Message) -> FileOrder:
-    """726 only ever picks among the settings' destinations."""
+    """Return where and how a report file is to be written. 726 only ever picks among the settings' destinations."""
     destinations, asked = context.settings.destinations, message.fields.get("ResponseDestination")
     name, own_format = (
         choose(destinations, sender, asked, context.sender(sender).destination),

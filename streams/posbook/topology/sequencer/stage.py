@@ -1,11 +1,9 @@
 """The sequencer's stage: it numbers each message, and hands it to whatever turns it into commands."""
 
 from collections.abc import Sequence
-from decimal import localcontext
 
 from msgspec import Raw
 
-from posbook.book.numbers import EXACT
 from posbook.book.refusals import Reason, Refusal, RefusedError
 from posbook.book.rules import RULES_VERSION
 from posbook.engine.stage import Record, TaskContext
@@ -16,25 +14,25 @@ from posbook.messages.message import Fields, Message
 from posbook.messages.required import check_readable, required
 from posbook.settings import Settings
 from posbook.storage.codec import NUMBER
+from posbook.topology.inputs import INPUTS, Input, Senders
 from posbook.topology.records.bundles import encode
 from posbook.topology.records.journal import CONFIGURATION_KEY, CONFIGURATIONS, Configure
 from posbook.topology.records.resumable import Progress, ResumableStage
 from posbook.topology.replies.outbox import Outbox, trace_of
-from posbook.topology.sequencer import requests, subscriptions, trades
+from posbook.topology.sequencer import subscriptions
 from posbook.topology.sequencer.close import Closer
-from posbook.topology.sequencer.context import SequencerContext
-from posbook.topology.sequencer.memory import ReplyAddresses, Terms
-from posbook.topology.sequencer.reference import take_definition, take_prices
+from posbook.topology.sequencer.context import Arrival, SequencerContext
 from posbook.topology.topics.names import TopicSet
 
 # A record whose close is under way, and how many of its messages are done. The key ends with the record's place.
 _UNFINISHED = b"unfinished"
 IMPORTING = b"pending import"
 _REGISTRY_RETRY_SECONDS = 0.05
+_FIRMS = Senders.FIRMS  # looking a member up in an enum is slow
 
 
 class Sequencer(ResumableStage):
-    """Its source is the gather topic, whose items `apply` takes. The inputs come beside that."""
+    """Numbers the input. Its source is the gather topic, whose items `apply` takes; the inputs come beside that."""
 
     def __init__(self, settings: Settings, outbox: Outbox, task: TaskContext) -> None:
         self._settings, self._outbox, self._topics, self._task = settings, outbox, outbox.topics, task
@@ -43,8 +41,6 @@ class Sequencer(ResumableStage):
         if transaction.get(IMPORTING) is not None:
             raise PosbookError("this book's import has not finished; if it failed, delete the topics and import again")
         self._context = context = SequencerContext(self._settings, self._outbox, self._task.partitions, transaction)
-        self._terms, self._addresses = Terms(context), ReplyAddresses(context)
-        self._closer = Closer(context, self._addresses, self._terms)
         self._unfinished = {key: NUMBER.decode(value) for key, value in transaction.scan(_UNFINISHED)}
         wanted, stored = (
             Configure(context.partitions, context.rules, RULES_VERSION),
@@ -58,13 +54,13 @@ class Sequencer(ResumableStage):
         self._rights_are_checked = False
 
     def chores(self, transaction: Transaction) -> None:
-        """New rules wait for a close, whose rounds must all see the same."""
+        """Put changed settings into effect. New rules wait for a close, whose rounds must all see the same."""
         if not self._rights_are_checked:
             self._context.begin(transaction)
-            subscriptions.end_those_no_longer_allowed(self._context, self._addresses)
+            subscriptions.end_those_no_longer_allowed(self._context)
             self._context.end()
             self._rights_are_checked = True
-        if self._configuration_due is not None and not self._closer.is_closing():
+        if self._configuration_due is not None and self._context.closing is None:
             self._context.begin(transaction)
             transaction.put(CONFIGURATION_KEY, CONFIGURATIONS.encode(self._configuration_due))
             self._context.journal.broadcast(encode(self._configuration_due))
@@ -72,7 +68,7 @@ class Sequencer(ResumableStage):
             self._context.rules, self._configuration_due = self._configuration_due.rules, None
 
     def apply(self, item: Raw, progress: Progress, transaction: Transaction) -> bool:
-        return self._closer.hear(item, progress)
+        return Closer(self._context).hear(item, progress)
 
     def process(self, records: Sequence[Record], transaction: Transaction) -> int:
         self.chores(transaction)
@@ -80,16 +76,15 @@ class Sequencer(ResumableStage):
         if records[0].topic == self._topics.gather:
             finished = super().process(records, transaction)
         else:
-            with localcontext(EXACT):
-                finished = self._take_inputs(records, transaction)
+            finished = self._take_inputs(records, transaction)
         self._context.end()
         return finished
 
     def _take_inputs(self, records: Sequence[Record], transaction: Transaction) -> int:
         """During a close nothing is taken, and Kafka queues what comes."""
-        read, closer = self._outbox.codec.read, self._closer
+        read, context = self._outbox.codec.read, self._context
         for finished, record in enumerate(records):
-            if closer.is_closing() or (finished and transaction.is_full()):
+            if context.closing is not None or (finished and transaction.is_full()):
                 return finished
             try:
                 messages = read(record.value, record.header("content-type") if record.headers else None)
@@ -98,7 +93,7 @@ class Sequencer(ResumableStage):
                 return finished
             first = self._resume(record, transaction) if self._unfinished else 0
             for index in range(first, len(messages)):
-                if closer.is_closing():
+                if context.closing is not None:
                     self._unfinished[_place(record)] = index
                     transaction.put(_place(record), NUMBER.encode(index))
                     return finished
@@ -125,21 +120,17 @@ class Sequencer(ResumableStage):
         refusal = self._settle_who_speaks(fields, topic_set) if self._topics.private else None
         if context.pins_dialects:
             message.dialect = context.reply_dialect(fields.get("SenderCompID"), message.dialect)
-        topic = topic_set.input_of.get(kind)
-        if topic == record.topic and kind == "AL":
-            if requests.take_maintenance(context, message, record, refusal, self._terms):
-                self._addresses.note(message)
-        elif topic == record.topic and kind == "AN":
-            if requests.take_position_request(context, message, record, refusal):
-                self._addresses.note(message)
-        else:
-            try:
-                if refusal is None:
-                    self._take_from_operator(message, record, topic)
-            except RefusedError as refused:
-                refusal = refused.refusal
-            if refusal is not None:
-                self._outbox.reject(context.table, message, record.time_ms, refusal)
+        entry, arrival = INPUTS.get(kind), Arrival(message, record, refusal)
+        if entry is not None and entry.senders is _FIRMS and topic_set.input_of[entry.topic] == record.topic:
+            entry.take(context, arrival)
+            return
+        try:
+            if refusal is None:
+                self._checked_for_operator(entry, arrival, topic_set).take(context, arrival)
+        except RefusedError as refused:
+            refusal = refused.refusal
+        if refusal is not None:
+            self._outbox.reject(context.table, message, record.time_ms, refusal)
 
     def _settle_who_speaks(self, fields: Fields, topic_set: TopicSet) -> Refusal | None:
         """The topic decides. A false SenderCompID is taken out, so that the refusal reaches whoever wrote it."""
@@ -152,24 +143,16 @@ class Sequencer(ResumableStage):
             del fields["SenderCompID"]
         return Refusal(Reason.UNAUTHORIZED, f"SenderCompID(49) {claimed} may not speak on this topic")
 
-    def _take_from_operator(self, message: Message, record: Record, topic: str | None) -> None:
-        context, kind = self._context, message.kind
-        if topic is None:
-            raise RefusedError(Reason.UNSUPPORTED_MESSAGE, f"MsgType(35) {kind} is not supported")
-        if topic != record.topic:
-            raise RefusedError(
-                Reason.UNSUPPORTED_MESSAGE, f"MsgType(35) {kind} belongs on {topic}, not on {record.topic}"
-            )
-        context.ownership.check_operator(required(message.fields, "SenderCompID"))
+    def _checked_for_operator(self, entry: Input | None, arrival: Arrival, topic_set: TopicSet) -> Input:
+        message, sent_to = arrival.message, arrival.record.topic
+        if entry is None:
+            raise RefusedError(Reason.UNSUPPORTED_MESSAGE, f"MsgType(35) {message.kind} is not supported")
+        if (topic := topic_set.input_of[entry.topic]) != sent_to:
+            text = f"MsgType(35) {message.kind} belongs on {topic}, not on {sent_to}"
+            raise RefusedError(Reason.UNSUPPORTED_MESSAGE, text)
+        self._context.ownership.check_operator(required(message.fields, "SenderCompID"))
         check_readable(message)
-        if kind == "AE":
-            trades.take(context, message, record.time_ms, self._terms)
-        elif kind == "W":
-            take_prices(context, message, record.time_ms, self._terms)
-        elif kind == "d":
-            take_definition(context, message)
-        else:
-            self._closer.begin(message, record)
+        return entry
 
 
 def _place(record: Record) -> bytes:

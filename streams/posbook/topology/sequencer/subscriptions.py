@@ -12,8 +12,8 @@ from posbook.messages.position_requests import SUBSCRIBE, UNSUBSCRIBE
 from posbook.storage.codec import NUMBER, Codec
 from posbook.topology.records.bundles import encode
 from posbook.topology.records.journal import Request, Unsubscribe
+from posbook.topology.sequencer import addresses
 from posbook.topology.sequencer.context import SequencerContext
-from posbook.topology.sequencer.memory import ReplyAddresses
 
 log = logging.getLogger("posbook")
 
@@ -52,7 +52,7 @@ def _end(context: SequencerContext, sender: str, key: bytes, subscribed: _Subscr
 
 
 def take(context: SequencerContext, request: Request) -> None:
-    """A request that starts, replaces or ends one."""
+    """Take a request that starts, replaces or ends a subscription."""
     key, limit = _key(request.sender, request.request_id), context.settings.max_subscriptions_per_sender
     old = _SUBSCRIBED.get(context.table, key)
     if old is None and request.subscription == UNSUBSCRIBE:
@@ -63,15 +63,15 @@ def take(context: SequencerContext, request: Request) -> None:
         _end(context, request.sender, key, old)
         # The old one's last updates must not land after the new one's snapshot, so both take the same way.
         request.via_assembler |= old.via_assembler
-        request.waits_for_firm = old.scope.account is None
+        request.is_broadcast = old.scope.account is None
     if request.subscription == SUBSCRIBE:
         new = _Subscribed(request.number, request.owner, request.scope, request.via_assembler, request.accounts)
         context.table.put(key, _SUBSCRIBED.encode(new))
         _change_count(context, request.sender, 1)
 
 
-def end_those_no_longer_allowed(context: SequencerContext, addresses: ReplyAddresses) -> None:
-    """`[senders]` may have changed since they were made. A sender that is still listed is told."""
+def end_those_no_longer_allowed(context: SequencerContext) -> None:
+    """End the subscriptions that `[senders]` no longer allows. A sender that is still listed is told."""
     for key, value in list(context.table.scan(_SUBSCRIPTION)):
         sender, _, request_id = key[len(_SUBSCRIPTION) :].decode().partition("\0")
         subscribed = _SUBSCRIBED.decode(value)
@@ -81,7 +81,7 @@ def end_those_no_longer_allowed(context: SequencerContext, addresses: ReplyAddre
         log.warning("ending the subscription %r of %r, which [senders] no longer allows", request_id, sender)
         if sender in context.settings.senders:
             ours = Message("AN", {"TargetCompID": context.settings.comp_id}, Dialect())
-            message = addresses.recipient(sender, ours)
+            message = addresses.recipient(context, sender, ours)
             message.fields["PosReqID"] = request_id
             context.outbox.reject(context.table, message, int(time.time() * 1000), _RIGHTS_CHANGED)
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from msgspec import Struct, structs
 
 from posbook.book.dates import check_not_far_ahead
+from posbook.book.numbers import exact
 from posbook.book.owner import Owner
 from posbook.book.refusals import Reason, RefusedError
 from posbook.book.trades import Side
@@ -17,8 +18,8 @@ from posbook.storage.codec import TEXT, Codec
 from posbook.storage.table import numbered
 from posbook.topology.records.bundles import encode
 from posbook.topology.records.journal import MAX_COMMAND_BYTES, BookTrade
-from posbook.topology.sequencer.context import SequencerContext
-from posbook.topology.sequencer.memory import Terms
+from posbook.topology.sequencer import terms
+from posbook.topology.sequencer.context import Arrival, SequencerContext
 
 _HISTORY = b"t"  # the number of the trade's first report
 _REPORT_ID = b"r"  # sender, 571: the trades that have had a report with this id
@@ -51,7 +52,10 @@ def _known(context: SequencerContext, key: bytes | None) -> list[_History]:
     return list(filter(None, found))
 
 
-def take(context: SequencerContext, message: Message, time_ms: int, terms: Terms) -> None:
+@exact
+def take(context: SequencerContext, arrival: Arrival) -> None:
+    """Take a Trade Capture Report (AE): a command goes to each account that it names, or that the trade has touched."""
+    message, time_ms = arrival.message, arrival.record.time_ms
     fields = message.fields
     transact_time = fields.get("TransactTime", "").encode()  # of a trade, the time is content
     content = digest(message) + transact_time
@@ -82,16 +86,17 @@ def take(context: SequencerContext, message: Message, time_ms: int, terms: Terms
         )
     history = history or _History(context.number, report.date)
     about = (for_rejecting(message), time_ms)
-    commands = _commands(context, history, report, *about)
+    # The other halves are cancelled first, each under a number of its own.
+    commands = _commands(context, context.number + len(named[1:]), history, report, *about)
     for half in named[1:]:
         cancel = structs.replace(report, action=CANCEL)
-        context.number += 1
-        for owner, command in _commands(context, half, cancel, *about).items():
+        for owner, command in _commands(context, context.number, half, cancel, *about).items():
             context.journal.add(owner.key(), command)
         _remember(context, half, cancel, content, [])
+        context.number += 1
     for fills in report.fills.values():
         for fill in fills:
-            terms.learn(fill.instrument)
+            terms.learn(context, fill.instrument)
     for owner, command in commands.items():
         context.journal.add(owner.key(), command)
     _remember(context, history, report, content, [each for each in (own_key, trade_key) if each])
@@ -121,7 +126,7 @@ def _named(found: list[_History], report: TradeReport) -> list[_History]:
 
 
 def _commands(
-    context: SequencerContext, history: _History, report: TradeReport, message: Message, time_ms: int
+    context: SequencerContext, number: int, history: _History, report: TradeReport, message: Message, time_ms: int
 ) -> dict[Owner, bytes]:
     fills = {} if report.action == CANCEL else report.fills
     history.latest_date = max(history.latest_date, report.date, context.calendar.first_open(context.rules))
@@ -129,8 +134,10 @@ def _commands(
     for owner in dict.fromkeys((*history.owners, *fills)):
         # A second cancel still goes to every account, in case one of them had to refuse the first.
         must_stand = report.action == CANCEL and not history.current and not commands
-        side = Side(owner, history.number, fills.get(owner, []), history.latest_date, must_stand)
-        commands[owner] = encode(BookTrade(context.number, time_ms, side, message))
+        side = Side(
+            owner, history.number, fills.get(owner, []), history.latest_date, must_stand, report.text_for(owner)
+        )
+        commands[owner] = encode(BookTrade(number, time_ms, side, message))
         if len(commands[owner]) > MAX_COMMAND_BYTES:
             raise RefusedError(
                 Reason.LIMIT, f"one account's sides and legs (552, 555) take over {MAX_COMMAND_BYTES} bytes"

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from posbook.errors import PosbookError
 from posbook.settings import Settings
+from posbook.topology.inputs import INPUTS, Senders
 from posbook.topology.topics.names import Topics
 
 
@@ -40,6 +41,7 @@ def rights(settings: Settings, topics: Topics, worker: str) -> list[Right]:
     if "*" in settings.senders:
         raise PosbookError("senders.* cannot be given rights: to Kafka, * is every user")
     prefix = settings.prefix
+    of_firms = dict.fromkeys(each.topic for each in INPUTS.values() if each.senders is Senders.FIRMS)
     found = [
         Right(
             worker, "topic", f"{prefix}.", ("Read", "Write", "DescribeConfigs", *("Create",) * settings.create_topics)
@@ -53,9 +55,7 @@ def rights(settings: Settings, topics: Topics, worker: str) -> list[Right]:
             found.append(Right(name, "topic", f"{topic_set.stem}.in.", ("Write",)))
             found.append(Right(name, "topic", topic_set.closes, ("Read",), is_exact=True))
         else:
-            found += [
-                Right(name, "topic", topic_set.input_of[kind], ("Write",), is_exact=True) for kind in ("AL", "AN")
-            ]
+            found += [Right(name, "topic", topic_set.input_of[topic], ("Write",), is_exact=True) for topic in of_firms]
         found.append(Right(name, "topic", f"{topic_set.stem}.out.", ("Read",)))
         found.append(Right(name, "group", f"{topic_set.stem}.in.", ("Read",)))
     return found

@@ -1,14 +1,22 @@
 """The topics' names, and how each is made."""
 
 from collections.abc import Iterable
+from enum import StrEnum
 
 from posbook.engine.cluster import TopicSpec
 
 DEFAULT_PARTITIONS = 4
 
-# The input topic for each message type, in the order in which records of the same millisecond are applied.
-INPUTS = {"d": "ref", "W": "ref", "h": "ref", "AE": "ae", "AL": "al", "AN": "an"}
 OUTPUTS = {"AO": "ao", "AP": "ap", "AM": "am", "AW": "aw", "AE": "ae", "j": "reject"}
+
+
+class InputTopic(StrEnum):
+    """The input topics, in the order in which records of the same millisecond are applied."""
+
+    REFERENCE = "ref"
+    TRADES = "ae"
+    MAINTENANCE = "al"
+    REQUESTS = "an"
 
 
 class TopicSet:
@@ -16,17 +24,13 @@ class TopicSet:
 
     def __init__(self, prefix: str, sender: str | None = None) -> None:
         self.sender, self.stem = sender, prefix if sender is None else f"{prefix}.{sender}"
-        self.input_of = {kind: f"{self.stem}.in.{name}" for kind, name in INPUTS.items()}
+        self.input_of = {each: f"{self.stem}.in.{each}" for each in InputTopic}
         self.output_of = {kind: f"{self.stem}.out.{name}" for kind, name in OUTPUTS.items()}
-        self.inputs = list(dict.fromkeys(self.input_of.values()))
+        self.inputs = list(self.input_of.values())
         self.delivery = f"{self.stem}.out.delivery"
         self.outputs = [*self.output_of.values(), self.delivery]
         # The shared ones are the operator's, and so are outside the `out.` that firms may read.
         self.closes, self.dead_letters = (f"{self.stem}.{'out.' * bool(sender)}{name}" for name in ("closes", "dlq"))
-
-    def input_for(self, kind: str) -> str:
-        """Return the input topic for a MsgType(35). A type that no topic takes gets its 35=j from any of them."""
-        return self.input_of.get(kind, self.input_of["AL"])
 
     def specs(self, partitions: int) -> list[TopicSpec]:
         """Return how to create each of these topics.
