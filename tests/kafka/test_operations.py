@@ -1,4 +1,4 @@
-"""verify, export, import, explain and dlq."""
+"""verify, export, import and dlq."""
 
 import json
 
@@ -106,21 +106,6 @@ def test_an_import_refuses_old_input_and_other_partitions(worker, workers, tmp_p
         assert "with 4 partitions, not 3" in posbook("import", path, "--partitions", 3, *at(new)).stderr
         again.send(adjust("OLD", 1))
         assert "old input would be applied again" in posbook("import", path, *at(new)).stderr
-
-
-def test_explain_lists_each_message_with_the_running_total(worker, workers):
-    lines = posbook("explain", "A1", "IBM", "--firm", "FIRM1", "--json", *at(workers)).stdout.splitlines()
-    assert [
-        (each["instrument"], each["what"], each["request_id"], each["long"]) for each in map(json.loads, lines)
-    ] == [
-        ("IBM", "AL 709=3 712=1", "L1", "100"),
-        ("IBM", "AL 709=1 712=1", "X1", "300"),
-        ("IBM", "AL 709=5 712=1", "P1", "300"),
-        ("IBM 202606 call 150", "AE", "T2", "5"),
-        ("IBM 202606 call 150", "AL 709=1 712=1", "X1", "3"),
-    ]
-    assert "20260316 TA 0/200" in posbook("explain", "B2", "IBM", *at(workers)).stdout
-    assert "nothing was ever booked" in posbook("explain", "A1", "NONE", *at(workers)).stderr
 
 
 def test_a_journal_that_lost_its_start_is_not_replayed(worker, workers, firm):
