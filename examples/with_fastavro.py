@@ -15,6 +15,7 @@ from confluent_kafka import Consumer, Producer, TopicPartition
 from fastavro import schemaless_reader, schemaless_writer
 from fastavro.schema import fingerprint, load_schema, to_parsing_canonical_form
 
+# A copy of these files goes on working after an upgrade: a reply has the release of the schemas that its request had.
 SCHEMAS = Path(__file__).resolve().parents[1] / "schemas"
 SENDER = "FIRM1"
 TIMEOUT_SECONDS = 30

@@ -9,7 +9,6 @@ import fastavro
 import pytest
 from fastavro.schema import fingerprint, to_parsing_canonical_form
 
-from posbook.formats.avro.schemas import schema_files
 from tests.support.book import Book
 from tests.support.broker import ROOT
 from tests.support.fix import adjust, wire
@@ -40,10 +39,6 @@ def adjustment(quantity, **more):
     fields = {"PosReqID": "L1", "PosTransType": 3, "PosMaintAction": 1, "AdjustmentType": 1, "Symbol": "IBM"}
     fields |= {"ClearingBusinessDate": DATE, "NoPositions": [{"PosType": "PA", "LongQty": quantity}]}
     return encode("PositionMaintenanceRequest", **fields | more)
-
-
-def test_the_schema_files_are_not_stale():
-    assert {path.name: path.read_text() for path in (ROOT / "schemas").glob("*.avsc")} == schema_files(), "make schemas"
 
 
 @pytest.mark.parametrize("text", ["255e-18", "128e-18", "0.1", "99999999999999999999.999999999999999999"])

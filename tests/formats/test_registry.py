@@ -6,7 +6,9 @@ import json
 import logging
 import socket
 import time
+from contextlib import closing
 from decimal import Decimal
+from http.client import HTTPConnection
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from threading import Thread
 
@@ -16,9 +18,11 @@ from confluent_kafka.schema_registry.avro import AvroDeserializer, AvroSerialize
 from confluent_kafka.serialization import MessageField, SerializationContext
 
 from posbook.errors import OutageError, PosbookError
+from posbook.formats.avro.datums import DIALECTS
 from posbook.formats.avro.registry import Registry
 from posbook.formats.records import RecordCodec
-from posbook.messages.message import Dialect, Format, Limits, Message, Version
+from posbook.messages.message import LATEST_RELEASE, Limits, Message
+from posbook.messages.releases import RELEASES, released_schema
 from tests.support.broker import ROOT, free_port, wait_until
 from tests.support.registry import PATH, Link, apicurio
 
@@ -31,7 +35,7 @@ ADJUSTMENT = {
     "Symbol": "IBM",
     "ClearingBusinessDate": datetime.date(2026, 3, 17),
 }
-REPLY = Message("AM", {"PosReqID": "L1"}, Dialect(Format.AVRO, Version.LATEST))
+REPLY = Message("AM", {"PosReqID": "L1"}, DIALECTS[LATEST_RELEASE])
 UNKNOWN = b"\0" + (987654).to_bytes(4) + b"\0"
 
 
@@ -118,6 +122,50 @@ def test_writing_needs_no_registry_once_prepared(link, client, prefix):
     assert codec.read(codec.write(REPLY)) == [REPLY]
     with pytest.raises(OutageError):
         RecordCodec(Limits(), link.url).prepare({prefix: ["AM"]})
+
+
+@pytest.mark.parametrize("kind", ["AM", "AP", "AE"])
+def test_a_subject_of_release_1_takes_the_later_ones_and_each_is_read_as_itself(link, client, prefix, kind):
+    subject = f"{prefix}-value"
+    first_id = client.register_schema(subject, Schema(json.dumps(released_schema(kind, 1)), "AVRO"))
+    client.set_compatibility(subject, "FULL_TRANSITIVE")
+    codec = RecordCodec(Limits(), link.url, patient=True)
+    codec.prepare({prefix: [kind]})
+    replies = [Message(kind, {"Symbol": "IBM"}, DIALECTS[release]) for release in RELEASES]
+    values = [codec.write(reply, prefix) for reply in replies]
+    assert len(client.get_versions(subject)) == len(RELEASES)
+    assert int.from_bytes(values[0][1:5]) == first_id
+    assert [codec.read(value)[0] for value in values] == replies
+    assert {deserialized(client, prefix, value)["Symbol"] for value in values} == {"IBM"}
+
+
+@pytest.mark.parametrize("registered", RELEASES)
+def test_an_account_that_only_reads_needs_just_one_release(registry_port, client, prefix, registered, caplog):
+    class OnlyReads(BaseHTTPRequestHandler):
+        def do_POST(self):
+            body = self.rfile.read(int(self.headers["Content-Length"]))
+            status, answer = 403, b'{"error_code": 40301, "message": "may only read"}'
+            if "/versions" not in self.path:
+                with closing(HTTPConnection("127.0.0.1", registry_port)) as registry:
+                    registry.request("POST", self.path, body, {"Content-Type": self.headers["Content-Type"]})
+                    response = registry.getresponse()
+                    status, answer = response.status, response.read()
+            self.send_response(status)
+            self.end_headers()
+            self.wfile.write(answer)
+
+    schema_id = client.register_schema(f"{prefix}-value", Schema(json.dumps(released_schema("AM", registered)), "AVRO"))
+    with HTTPServer(("127.0.0.1", 0), OnlyReads) as server:
+        Thread(target=server.serve_forever, daemon=True).start()
+        codec = RecordCodec(Limits(), f"http://127.0.0.1:{server.server_port}{PATH}")
+        try:
+            codec.prepare({prefix: ["AM"]})
+        finally:
+            server.shutdown()
+    assert f"replies use release {registered}" in caplog.text
+    for release in RELEASES:
+        value = codec.write(Message("AM", REPLY.fields, DIALECTS[release]), prefix)
+        assert (int.from_bytes(value[1:5]), deserialized(client, prefix, value)["PosReqID"]) == (schema_id, "L1")
 
 
 def test_a_patient_reader_resolves_an_older_schema(link, client, prefix):

@@ -24,7 +24,7 @@ _MOST_UNPACKED_BYTES = 2 << 30
 
 
 class Piece(NamedTuple):
-    """`column` counts bytes. In Avro, which has no lines, `line` counts messages."""
+    """A part of a file, and where it starts. `column` counts bytes. In Avro, `line` counts messages."""
 
     line: int
     value: bytes
@@ -32,7 +32,7 @@ class Piece(NamedTuple):
 
 
 def pieces(data: bytes) -> Iterator[Piece]:
-    """Each value is one message that stands alone, or else something that `RecordCodec.read` refuses with a reason."""
+    """Yield a file's messages, each able to stand alone, and any part that `RecordCodec.read` will refuse."""
     if data.startswith(GZIP_MAGIC):
         try:
             data = gzip.GzipFile(fileobj=BytesIO(data)).read(_MOST_UNPACKED_BYTES + 1)

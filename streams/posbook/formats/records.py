@@ -44,7 +44,7 @@ _WRITERS: dict[Format, Callable[[Message], bytes]] = {
 
 
 def format_of(value: bytes, content_type: bytes | None = None) -> Format | None:
-    """The first bytes decide. The header is asked only when they say nothing, and then picks the error."""
+    """Return a record's format, by its first bytes. Only where they say nothing is its content-type asked."""
     for form, starts in _FIRST_BYTES.items():
         if value.startswith(starts):
             return form
@@ -52,7 +52,7 @@ def format_of(value: bytes, content_type: bytes | None = None) -> Format | None:
 
 
 class RecordCodec:
-    """`patient` is for callers that may block: `read` then waits for the registry's answer."""
+    """The reader and writer of records in every format. If `patient`, `read` waits for the registry's answer."""
 
     def __init__(self, limits: Limits, registry_url: str | None = None, *, patient: bool = False) -> None:
         self.limits, self._patterns = limits, PatternReader()
@@ -69,14 +69,14 @@ class RecordCodec:
         }
 
     def prepare(self, kinds_by_topic: Mapping[str, Sequence[str]]) -> None:
-        """Do all that `write` would need a registry for. Blocks, and raises OutageError if that is down."""
+        """Register the schemas that `write` will need. Blocks, and raises OutageError if the registry is down."""
         if self._registry is not None:
             for topic, kinds in kinds_by_topic.items():
                 for kind in kinds:
                     self._registered[topic, kind] = self._registry.register(topic, kind)
 
     def read(self, value: bytes, content_type: bytes | None = None) -> list[Message | Unreadable]:
-        """Never returns an empty list. Raises only OutageError, when a registry has not yet given a schema."""
+        """Return a record's messages and unreadable parts, never none. Raises OutageError while it lacks a schema."""
         limits = self.limits
         if len(value) <= limits.max_record_bytes and (matched := self._patterns.read(value)):
             return [matched]
@@ -105,13 +105,13 @@ class RecordCodec:
         return framing.read(value, limits, self._schema_with_id)
 
     def write_reply(self, kind: str, fields: Fields, dialect: Dialect, topic: str | None = None) -> bytes:
-        """As `write`, fitted to the dialect's version."""
+        """Return a reply's bytes, fitted to the dialect's version."""
         if dialect.format == "fix" and not dialect.balances:
             return reply_writer.write(kind, fields, dialect)
         return self.write(fitted(kind, fields, dialect), topic)
 
     def write(self, message: Message, topic: str | None = None) -> bytes:
-        """Avro has Confluent's framing on the topics that `prepare` registered, and is a single object elsewhere."""
+        """Return a message's bytes. Avro has Confluent's framing only on the topics that `prepare` registered."""
         form = message.dialect.format
         if form is Format.AVRO:
             registered = self._registered.get((topic, message.kind), {})

@@ -32,6 +32,8 @@ def _lines(write_one: Callable[[Message], bytes]) -> Writer:
 
 
 class FileFormat(NamedTuple):
+    """A format of report files: the extension of their names, and what writes them."""
+
     extension: str
     write: Writer
 
@@ -56,7 +58,7 @@ def _parsed(file_format: Format | str) -> tuple[FileFormat, bool]:
 
 
 def extension_of(file_format: Format | str) -> str:
-    """Raises PosbookError for a name that is not a file format."""
+    """Return the extension of a format's files. Raises PosbookError for a name that is not a file format."""
     found, is_gzipped = _parsed(file_format)
     return found.extension + _GZIPPED * is_gzipped
 

@@ -4,7 +4,7 @@ from msgspec import Struct
 
 
 class Unreadable(Struct, frozen=True):
-    """`data` is only the part of a record that could not be read, so sending it again repeats nothing."""
+    """The part of a record that could not be read, and why. Sending `data` again repeats no other part."""
 
     data: bytes
     reason: str

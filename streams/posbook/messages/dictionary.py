@@ -22,6 +22,8 @@ _MARKS = {
 
 
 class Kind(StrEnum):
+    """The type of a field's value."""
+
     TEXT = "text"
     CHAR = "char"
     FLAG = "flag"
@@ -38,6 +40,8 @@ class Kind(StrEnum):
 
 @dataclass(frozen=True, eq=False)
 class Field:
+    """A FIX field. `fixml` is its attribute, and `codes` are those that a strict engine of each version accepts."""
+
     tag: int
     name: str
     kind: Kind
@@ -66,6 +70,7 @@ class Member:
     group: "Layout | None"
 
     def is_in(self, component: str) -> bool:
+        """Return whether this is the outermost component that holds the member."""
         return bool(self.components) and self.components[0].name == component
 
 
@@ -79,19 +84,23 @@ class Layout:
     order: dict[Version, tuple[str, ...]]
 
     def names_in(self, component: str) -> frozenset[str]:
+        """Return the names of the members that a component holds."""
         return frozenset(name for name, member in self.members.items() if member.is_in(component))
 
 
 def table_text(name: str) -> str:
+    """Return the text of a data file in this package."""
     return files(__package__).joinpath(name).read_text(encoding="utf-8")
 
 
 def table_rows(name: str) -> Iterator[list[str]]:
+    """Return the words of each line of a data file, but for comments and empty lines."""
     return (line.split() for line in table_text(name).splitlines() if line and not line.startswith("#"))
 
 
 @cache
 def fields() -> dict[str, Field]:
+    """Return every known field, by name."""
     table = {
         name: Field(int(tag), name, Kind(kind), fixml, *map(int, length))  # type: ignore[arg-type]
         for tag, name, kind, fixml, *length in table_rows("fields.txt")
@@ -138,7 +147,7 @@ def _group(name: str) -> Layout:
 
 @cache
 def messages() -> dict[str, Layout]:
-    """The layouts by MsgType(35)."""
+    """Return the layout of every known message, by MsgType(35)."""
     return {
         kind: _layout(message["name"], message["fixml"], f"{HEADER} {message['members']}")
         for kind, message in _layouts()["messages"].items()
@@ -151,10 +160,11 @@ def _header_alone() -> Layout:
 
 
 def layout_of(kind: str) -> Layout:
-    """Of a message that posbook does not know, the header is read, so that it can be answered."""
+    """Return a message's layout. An unknown message has only the header, which is enough to answer it."""
     return messages().get(kind) or _header_alone()
 
 
 @cache
 def header_names() -> frozenset[str]:
+    """Return the names of the standard header's fields."""
     return frozenset(_header_alone().members)

@@ -81,10 +81,20 @@ def _tag_value_readings(fields: Fields, tree: FieldTree) -> Iterator[Fields]:
         shared = sorted(known.keys() & members.keys())
         for taken in (names for size in range(len(shared) + 1) for names in combinations(shared, size)):
             rest = {name: value for name, value in known.items() if name not in taken}
-            for end in (0, -1):
-                entries = list(known[count])
-                entries[end] = moved | {name: known[name] for name in taken} | entries[end]
+            for entries in _with_fields_at_an_end(known[count], moved | {name: known[name] for name in taken}):
                 yield rest | {count: entries}
+
+
+def _with_fields_at_an_end(entries: list[Fields], fields: Fields) -> Iterator[list[Fields]]:
+    """A field that the first entry has already is pushed on to the second. None is ever lost."""
+    first, *later = entries
+    pushed = {name: first[name] for name in fields if name in first}
+    if not pushed:
+        yield [first | fields, *later]
+    elif later and pushed.keys().isdisjoint(later[0]):
+        yield [first | fields, later[0] | pushed, *later[1:]]
+    if fields.keys().isdisjoint(entries[-1]):
+        yield [*entries[:-1], entries[-1] | fields]
 
 
 def _without_empty_entries(fields: Fields) -> Fields:

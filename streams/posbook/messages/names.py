@@ -11,12 +11,13 @@ _KIND = re.compile(r"[A-Za-z0-9]{1,8}")
 
 
 def folded(name: str) -> str:
-    """SnapshotAndUpdates and SNAPSHOT_AND_UPDATES are one name."""
+    """Return a name without case or underscores, so that SnapshotAndUpdates and SNAPSHOT_AND_UPDATES are one."""
     return name.replace("_", "").lower()
 
 
 @cache
 def other_names(section: str) -> dict[str, list[str]]:
+    """Return a section of other_names.toml: the names that are read and never written."""
     names = tomllib.loads(table_text("other_names.toml"))[section]
     return {key: [value] if isinstance(value, str) else value for key, value in names.items()}
 
@@ -28,11 +29,12 @@ def _kinds() -> dict[str, str]:
 
 
 def kind_named(name: str) -> str | None:
-    """MsgType(35), from a message's name or its FIXML element."""
+    """Return MsgType(35) for a message's name or its FIXML element, or None if there is no such message."""
     return _kinds().get(folded(name))
 
 
 def is_kind(text: str) -> bool:
+    """Return whether text has the form of a MsgType(35), known or not."""
     return _KIND.fullmatch(text) is not None
 
 
@@ -47,14 +49,14 @@ def _codes() -> dict[str, dict[str, str]]:
 
 
 def code_named(field: Field, text: str) -> str:
-    """Text that is a code already, or that names none, comes back as it is."""
+    """Return the code that a symbolic name stands for. Any other text comes back as it is."""
     if text in field.codes.get(Version.FIX50SP2, ()):
         return text
     return _codes().get(field.name, {}).get(folded(text), text)
 
 
 def version_named(text: str) -> Version | None:
-    """From any of "4.4", "FIX44", "5.0 SP2", "FIX.Latest" and a FIXML namespace."""
+    """Return the version named by text such as "4.4", "FIX44", "5.0 SP2", "FIX.Latest" or a FIXML namespace."""
     found = re.search(r"(?:\A|fix(?:ml)?[-._ ]?)(?:(4)[-._]?\d|(5)[-._]?0|latest)", text.strip().lower())
     if found is None:
         return None

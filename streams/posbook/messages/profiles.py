@@ -51,6 +51,8 @@ _WRITTEN_AS_HELD = {
 
 
 class Profile(NamedTuple):
+    """What one FIX version allows in a layout, and the placeholders for what it requires."""
+
     names: frozenset[str]
     codes: dict[str, set[str]]
     groups: dict[str, Layout]
@@ -59,6 +61,7 @@ class Profile(NamedTuple):
 
 @cache
 def profile_of(layout: Layout, version: Version) -> Profile:
+    """Return a version's profile of a message or of a group's entry."""
     members = {name: layout.members[name] for name in layout.order[version]}
     placeholders = _PLACEHOLDERS.get(layout.name, {})
     if version is Version.FIX44:
@@ -78,7 +81,7 @@ def profile_of(layout: Layout, version: Version) -> Profile:
 
 
 def adapted(kind: str, fields: Fields, version: Version) -> Fields:
-    """What depends on more than one field. Doing it twice does no harm."""
+    """Return the fields with the changes for a version that depend on more than one. Doing it twice does no harm."""
     if version is _FIX44 and kind in ("AP", "AW"):
         fields = dict(fields)
         if "SettlPrice" not in fields:
@@ -94,6 +97,7 @@ def conform(kind: str, fields: Fields, version: Version) -> Fields:
 
 
 def fitted(kind: str, fields: Fields, dialect: Dialect) -> Message:
+    """Return a reply as a message that fits its dialect. One in the balances style is left as it is."""
     return Message(kind, fields if dialect.balances else conform(kind, fields, dialect.version), dialect)
 
 

@@ -40,7 +40,7 @@ class _Lookup:
 
 
 class Lookups:
-    """Each schema is fetched once, on a thread. Unless `patient`, a caller is told to come back, by OutageError."""
+    """A cache that fetches each schema once, on a thread. Unless `patient`, a caller does not wait for it."""
 
     def __init__(self, fetch: Callable[[int], WriterSchema], patient: bool) -> None:
         self._fetch, self._patient = fetch, patient
@@ -48,6 +48,7 @@ class Lookups:
         self._waiting_ends = self._warned_at = -float("inf")
 
     def schema_with_id(self, schema_id: int) -> WriterSchema:
+        """Return a writer's schema. Raises UnreadableError for an unknown id, and OutageError until it has come."""
         lookup = self._lookups.get(schema_id)
         if lookup is None or lookup.is_stale():
             lookup = self._lookups[schema_id] = _Lookup(self._fetch, schema_id)
