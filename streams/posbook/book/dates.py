@@ -51,6 +51,14 @@ def check_not_far_ahead(
         )
 
 
+class CloseId(Struct, frozen=True):
+    """What tells a close from any other, in this book or another. It is the same after an import."""
+
+    date: str
+    number: int
+    time_ms: int
+
+
 class Close(Struct, frozen=True, array_like=True):
     """A close of `date`. Where the book has an archive, no day after `archived_through` may be removed."""
 
@@ -73,6 +81,14 @@ class Calendar(Struct, frozen=True, array_like=True):
     def last_closed(self) -> str:
         """The latest closed date. It is empty, and so before every date, if nothing is closed."""
         return self.closes[-1].date if self.closes else ""
+
+    def final_closes(self) -> tuple[Close, ...]:
+        """Return the closes that can no longer be reopened."""
+        return self.closes[:-1]
+
+    def close_ids(self) -> list[CloseId]:
+        """Return the id of each close."""
+        return [CloseId(close.date, close.number, close.time_ms) for close in self.closes]
 
     def closed_before(self, business_date: str) -> str:
         """Return the date of the last close before a date. Empty if there is none."""

@@ -128,6 +128,7 @@ class Settings(BaseSettings):
     exchange_in_identity: bool = Identity().exchange_in_identity
     max_days_ahead: int = Field(default=Rules().max_days_ahead, ge=0, le=36_500)
     history_days: int = Field(default=Rules().history_days, ge=0, le=36_500)
+    archive_to: Identifier | None = None
     weekend: tuple[Literal["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"], ...] = Field(
         default=("Sat", "Sun"), max_length=6
     )
@@ -202,6 +203,15 @@ class Settings(BaseSettings):
             self.auto_exercise_threshold,
             self.money_decimals,
         )
+
+    def archive_address(self) -> str | None:
+        """Return where the archive is, without credentials, or None if there is none."""
+        if self.archive_to is None:
+            return None
+        place = self.destinations.get(self.archive_to) or Destination(url=self.archive_to, senders=())
+        if place.location.kind == "file":
+            return str(Path(place.location.path).absolute())
+        return place.public_url + (f" at {place.endpoint_url}" if place.endpoint_url else "")
 
     def codec(self, patient: bool = True) -> RecordCodec:
         """Return a codec for records, with these limits and this schema registry.

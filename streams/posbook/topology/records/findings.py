@@ -1,9 +1,10 @@
-"""What keepers tell the sequencer during a close, on the gather topic."""
+"""What keepers tell the sequencer during a close, and what the archive tells it, on the gather topic."""
 
 from decimal import Decimal
 
-from msgspec import Struct, msgpack
+from msgspec import Raw, Struct, msgpack
 
+from posbook.book.dates import CloseId
 from posbook.book.entries import Amounts
 from posbook.book.numbers import exact
 from posbook.book.options import Contract
@@ -72,3 +73,25 @@ class Tally(Struct, array_like=True, tag=3):
 
 
 decode_finding = msgpack.Decoder(Exercised | Obstacle | Short | Tally).decode
+
+
+_ARCHIVED_TAG = 100
+
+
+class Archived(Struct, array_like=True, tag=_ARCHIVED_TAG):
+    """This says that the archive at `address` holds every day up to a close."""
+
+    address: str
+    close: CloseId
+
+
+class _AnyItem(Struct, array_like=True, gc=False):
+    tag: int
+
+
+_decode_any = msgpack.Decoder(_AnyItem).decode
+
+
+def archived_in(item: Raw) -> Archived | None:
+    """Return what the archive says in an item, or None if it is a keeper's finding."""
+    return msgpack.decode(item, type=Archived) if _decode_any(item).tag == _ARCHIVED_TAG else None

@@ -28,7 +28,7 @@ from posbook.topology.records.findings import Exercised, Obstacle, Short, Tally,
 from posbook.topology.records.journal import Assign, CloseStep, Request, Step, WantShorts
 from posbook.topology.records.resumable import Progress
 from posbook.topology.replies.summaries import Summary
-from posbook.topology.sequencer import addresses, terms, trades
+from posbook.topology.sequencer import addresses, archiving, terms, trades
 from posbook.topology.sequencer.close_state import (
     CLOSING,
     CLOSINGS,
@@ -77,9 +77,15 @@ class Closer:
         method, seed = context.settings.assignment_method, context.settings.assignment_seed
         if seed is None:  # no firm can know the millisecond and the number beforehand
             seed = int.from_bytes(sha256(b"%d %d" % (record.time_ms, context.number)).digest()[:7])
-        fields = message.fields
+        fields, archived = message.fields, archiving.archived_through(context)
         close = Close(
-            date, context.number, record.time_ms, None, fields["SenderCompID"], request_id(fields), kept_text(fields)
+            date,
+            context.number,
+            record.time_ms,
+            archived,
+            fields["SenderCompID"],
+            request_id(fields),
+            kept_text(fields),
         )
         self._context.closing = Closing(
             close, for_rejecting(message), is_dry_run, method, seed if method is Method.RANDOM else None

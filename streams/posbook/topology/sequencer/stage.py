@@ -19,7 +19,7 @@ from posbook.topology.records.bundles import encode
 from posbook.topology.records.journal import CONFIGURATION_KEY, CONFIGURATIONS, Configure
 from posbook.topology.records.resumable import Progress, ResumableStage
 from posbook.topology.replies.outbox import Outbox, trace_of
-from posbook.topology.sequencer import subscriptions
+from posbook.topology.sequencer import archiving, subscriptions
 from posbook.topology.sequencer.close import Closer
 from posbook.topology.sequencer.context import Arrival, SequencerContext
 from posbook.topology.topics.names import TopicSet
@@ -68,7 +68,7 @@ class Sequencer(ResumableStage):
             self._context.rules, self._configuration_due = self._configuration_due.rules, None
 
     def apply(self, item: Raw, progress: Progress, transaction: Transaction) -> bool:
-        return Closer(self._context).hear(item, progress)
+        return archiving.take(self._context, item) or Closer(self._context).hear(item, progress)
 
     def process(self, records: Sequence[Record], transaction: Transaction) -> int:
         self.chores(transaction)
