@@ -8,7 +8,7 @@ from posbook.messages.required import required
 
 SETTLEMENT_PRICE = "6"
 # TradSesStatus(340)
-CLOSED, PRE_CLOSE = "3", "5"
+OPEN, CLOSED, PRE_CLOSE = "2", "3", "5"
 
 
 def read_prices(fields: Fields) -> dict[str, Decimal]:

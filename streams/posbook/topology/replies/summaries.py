@@ -1,6 +1,6 @@
 """A close's progress and its summary, as JSON on the closes topic. Numbers are text, so that they stay exact."""
 
-from typing import Literal
+from typing import Literal, get_args
 
 from msgspec import Struct
 
@@ -15,13 +15,37 @@ class SeriesSummary(Struct):
     assigned_outside: str
 
 
-class Summary(Struct, omit_defaults=True):
-    """A summary tells how far a close has come, or how it ended.
+class Imbalance(Struct):
+    """A future or an option whose longs and shorts differ, after assignment and before lapses.
 
-    The lists are cut at 5,000 entries; the counts are whole.
+    `accounts` names a few of those that hold it, as firm and account; those that were adjusted come first.
     """
 
-    status: Literal["surveying", "assigning", "settling", "closed", "dry run", "refused", "already closed"]
+    instrument: str
+    long: str
+    short: str
+    accounts: list[str]
+
+
+class UnbalancedMoney(Struct):
+    """A currency whose money does not sum to zero before rounding, with a few of the accounts concerned."""
+
+    currency: str
+    amount: str
+    accounts: list[str]
+
+
+Progressing = Literal["surveying", "assigning", "settling", "reopening"]
+
+
+class Summary(Struct, omit_defaults=True):
+    """A summary tells how far a close or a reopening has come, or how it ended.
+
+    `missing` is all that refuses a close. `missing` and `exercises` are cut at 5,000 entries, and the other lists
+    at 1,000; the counts are whole. Of a reopening, `positions` were changed and `money` was taken back.
+    """
+
+    status: Literal[Progressing, "closed", "dry run", "refused", "already closed", "reopened"]
     date: str
     positions: int = 0
     positions_done: int = 0
@@ -33,7 +57,13 @@ class Summary(Struct, omit_defaults=True):
     assignment_method: str | None = None
     seed: str | None = None
     open_since: str | None = None  # the first business day after the last close, if it is before `date`
+    dates: list[str] = []  # the open dates before `date` that have bookings, and close with it
+    imbalances: list[Imbalance] = []
+    imbalances_count: int = 0
+    unbalanced_money: list[UnbalancedMoney] = []
+    warnings: list[str] = []
+    warnings_count: int = 0
 
     def is_last(self) -> bool:
-        """Return whether this is the close's outcome, and not a report of progress."""
-        return self.status not in ("surveying", "assigning", "settling")
+        """Return whether this is the outcome, and not a report of progress."""
+        return self.status not in get_args(Progressing)
