@@ -1,15 +1,28 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench chaos schemas
+# Most tests wait for other processes, so there are more of these than cores. See CONTRIBUTING.md.
+JOBS ?= $(shell $(PYTHON) -c 'import os; print(min(2 * os.cpu_count(), 8))')
+
+# The tests start posbook hundreds of times, and each start would compile it again.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: demo check test lint bench chaos schemas
 
 demo: .venv/installed
 	$(BIN)/posbook demo
 
+check: lint
+	$(BIN)/pytest --quiet --numprocesses auto -m python_only
+
+# Tools are fetched first, so that no two tests install one at once.
 test: lint
 	deploy/local-kafka --fetch >/dev/null
 	deploy/need-tools >/dev/null
-	$(BIN)/pytest
+	deploy/need-sshd >/dev/null
+	deploy/need-chromium >/dev/null
+	$(BIN)/pytest --numprocesses $(JOBS) -m 'not serial' --durations 20
+	$(BIN)/pytest -m serial
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -1,10 +1,13 @@
+import gc
 import os
+import tempfile
 import uuid
+from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
-from tests.support.broker import Broker
+from tests.support.broker import Broker, SharedBroker
 from tests.support.firm import Firm
 from tests.support.workers import Workers
 
@@ -12,20 +15,38 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
-def pytest_collection_modifyitems(items):
-    for item in items:
-        if {"brokers", "own_broker"} & set(item.fixturenames):
-            item.add_marker(pytest.mark.kafka)
+pytest_plugins = ["tests.support.needs"]
+
+# The tests' Java programs end before the optimising compiler or a parallel collector would pay for itself.
+os.environ.setdefault("JAVA_TOOL_OPTIONS", "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC")
+
+_SHARED_BROKER = pytest.StashKey[SharedBroker]()
+
+
+def pytest_configure(config):
+    """Give the processes of a parallel run one broker between them, which the first process stops."""
+    if hasattr(config, "workerinput"):
+        config.stash[_SHARED_BROKER] = SharedBroker(Path(config.workerinput["broker_folder"]))
+    else:
+        folder = tempfile.TemporaryDirectory(prefix="posbook-kafka-")
+        config.stash[_SHARED_BROKER] = SharedBroker(Path(folder.name))
+        config.add_cleanup(folder.cleanup)
+        config.add_cleanup(config.stash[_SHARED_BROKER].kill)
+
+
+def pytest_collection_finish():
+    gc.freeze()  # else each full collection would go through every library that any test imports
+    gc.set_threshold(20_000)
+
+
+def pytest_configure_node(node):
+    node.workerinput["broker_folder"] = str(node.config.stash[_SHARED_BROKER].folder)
 
 
 @pytest.fixture(scope="session")
-def brokers(tmp_path_factory):
+def brokers(pytestconfig):
     """A real Kafka. If it cannot start, the tests fail. TEST_BROKERS names one that is already up."""
-    if address := os.environ.get("TEST_BROKERS"):
-        yield address
-    else:
-        with Broker(tmp_path_factory.mktemp("kafka")) as broker:
-            yield broker.address
+    return os.environ.get("TEST_BROKERS") or pytestconfig.stash[_SHARED_BROKER].address()
 
 
 @pytest.fixture

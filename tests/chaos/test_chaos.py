@@ -15,6 +15,7 @@ from tests.support.workers import Workers
 
 @pytest.mark.kafka
 @pytest.mark.timeout(900)
+@pytest.mark.serial
 def test_a_story_through_faults(tmp_path):
     faults = [
         "kill_in_commit",
@@ -30,6 +31,7 @@ def test_a_story_through_faults(tmp_path):
     assert min(result["replies"][kind] for kind in ("AM", "AO", "AP", "AE", "AW", "j", "delivery")) > 0
 
 
+@pytest.mark.serial
 def test_the_checker_catches_broken_fencing(workers, firm):
     run = Run(workers, firm, 300, seed=1)
     zombie = workers.start(sabotage=["break_fencing"], **run.supervisor.settings).ready()

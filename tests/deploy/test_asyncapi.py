@@ -38,6 +38,7 @@ def complaints(text):
     return json.loads(output_of(tool("node"), script, tool("asyncapi-parser"), stdin=text))
 
 
+@pytest.mark.tools
 def test_the_parser_takes_it_and_would_refuse_a_broken_one():
     assert complaints(TEXT) == []
     assert complaints(TEXT.replace("action: send", "action: shout", 1))

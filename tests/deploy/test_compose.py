@@ -19,6 +19,8 @@ SECRETS = {"POSBOOK_CONSOLE_TOKEN": "0123456789abcdef" * 2, "FTP_PASSWORD": "fed
 SETTINGS = ROOT / "deploy/compose/posbook.toml"
 WORKERS = ("worker1", "worker2")
 
+pytestmark = pytest.mark.tools
+
 
 def config_command():
     return [tool("docker-compose"), "--file", ROOT / "docker-compose.yml", "config"]
@@ -89,6 +91,7 @@ def kafka_of(service, folder):
 
 
 @pytest.mark.kafka
+@pytest.mark.slow
 def test_its_commands_settings_and_health_checks_make_a_book(services, tmp_path, monkeypatch):
     """Apicurio stands in for Confluent's registry."""
     monkeypatch.setenv("KAFKA_CLUSTER_ID", services["kafka"]["environment"]["CLUSTER_ID"])

@@ -4,6 +4,8 @@ import os
 import sys
 from pathlib import Path
 
+import pytest
+
 from tests.support.broker import ROOT
 from tests.support.tools import output_of, tool
 
@@ -26,6 +28,7 @@ def test_with_fastavro(workers, firm):
     assert firm.total("1=A2") == 12.5
 
 
+@pytest.mark.tools
 def test_with_kcat(workers, firm):
     workers.start(partitions=2).ready()
     path = f"{Path(tool('kcat')).parent}{os.pathsep}{os.environ['PATH']}"

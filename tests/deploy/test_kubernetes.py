@@ -68,6 +68,7 @@ def test_the_pod_is_confined_and_patient():
 
 
 @pytest.mark.kafka
+@pytest.mark.slow
 def test_its_command_settings_secret_and_probes_make_a_book(tmp_path):
     with SecuredBroker(tmp_path) as broker:
         secret = {

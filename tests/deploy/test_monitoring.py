@@ -22,10 +22,12 @@ QUERIES = [
 FROM_PROMETHEUS = {"up", "job", "instance"}
 
 
+@pytest.mark.tools
 def test_promtool_takes_the_configuration_and_its_rules():
     assert f"{len(ALERTS)} rules found" in output_of(tool("promtool"), "check", "config", FOLDER / "prometheus.yml")
 
 
+@pytest.mark.tools
 def test_each_alert_is_quiet_and_fires_when_it_should():
     assert "SUCCESS" in output_of(tool("promtool"), "test", "rules", CASES)
     checks = [check for case in yaml.safe_load(CASES.read_text())["tests"] for check in case["alert_rule_test"]]
@@ -37,6 +39,7 @@ def test_the_manual_says_what_to_do_for_each_alert():
     assert set(re.findall(r"^\| `(Posbook\w+)`", MANUAL, re.M)) == ALERTS.keys()
 
 
+@pytest.mark.tools
 def test_promtool_parses_each_query_of_the_dashboard(tmp_path):
     rules = [{"record": f"query:{index}", "expr": query} for index, query in enumerate(QUERIES)]
     (tmp_path / "rules.yml").write_text(yaml.safe_dump({"groups": [{"name": "dashboard", "rules": rules}]}))
@@ -62,6 +65,7 @@ def test_queries_name_only_what_a_worker_serves(played):
 
 
 @pytest.mark.kafka
+@pytest.mark.tools
 def test_the_metrics_pass_promtools_lint_and_are_all_in_the_manual(played):
     output_of(tool("promtool"), "check", "metrics", stdin=played.scrape.text)
     served = set(re.findall(r"^# TYPE (posbook_\w+)", played.scrape.text, re.M))

@@ -48,6 +48,7 @@ def test_an_error_of_the_group_stops_the_worker(workers):
     assert "cannot be a member of the group" in workers.start(sabotage=["set_session_timeout", 0.1]).refusal()
 
 
+@pytest.mark.serial
 def test_a_takeover_that_outlasts_the_session_is_not_undone(workers, firm):
     worker = workers.start(sabotage=["fence_slowly", 4], session_timeout_seconds=2, partitions=1).ready()
     firm.send(adjust("L1", 1))

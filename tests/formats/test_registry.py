@@ -199,6 +199,7 @@ def test_an_incompatible_subject_is_not_waited_for(link, client, prefix):
     assert not isinstance(caught.value, OutageError)
 
 
+@pytest.mark.serial
 def test_reading_does_not_wait_for_a_registry_that_hangs():
     with socket.create_server(("127.0.0.1", 0)) as silent:
         codec, started = RecordCodec(Limits(), f"http://127.0.0.1:{silent.getsockname()[1]}"), time.monotonic()

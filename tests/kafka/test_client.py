@@ -56,6 +56,7 @@ def test_a_firms_balances_come_whole_over_several_commits(workers, firm):
     assert sent.stdout.count("35=AP") == 30
 
 
+@pytest.mark.serial
 def test_a_retry_gets_past_an_open_transaction_on_the_replies_with_its_id(workers, firm):
     workers.start(partitions=1).ready()
     producer = firm.new_producer(**{"transactional.id": workers.prefix})

@@ -40,6 +40,7 @@ def test_killed_after_each_step_of_a_commit(workers, firm, step):
     assert len(of_kind(firm.received, "AO")) == 8
 
 
+@pytest.mark.serial
 def test_a_frozen_worker_is_fenced(workers, firm):
     frozen = workers.start(sabotage=["freeze_after", "_send_changelog", "keeper", "out.am", 1]).ready()
     load(firm, 0, 100)
@@ -53,6 +54,7 @@ def test_a_frozen_worker_is_fenced(workers, firm):
     assert firm.total() == 40
 
 
+@pytest.mark.slow
 def test_a_commit_that_kafka_never_answers_stops_the_worker(own_broker, prefix, tmp_path):
     broker = own_broker()
     with Workers(broker.address, prefix, tmp_path) as workers, Firm(broker.address, prefix) as firm:

@@ -80,6 +80,7 @@ def test_a_poller_never_sees_a_part_while_workers_are_killed(workers, firm, serv
     assert server.leftovers() == []
 
 
+@pytest.mark.sshd
 def test_a_destination_in_trouble_delays_nothing_else_and_catches_up(workers, firm, serve):
     troubles = {"ftp": "stop", "ftps": "hang", "sftp": "refuse_logins", "s3": "fill"}
     started = {kind: serve(kind) for kind in servers.KINDS}

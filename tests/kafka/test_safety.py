@@ -149,7 +149,7 @@ def test_an_imported_book_is_guarded_before_its_first_worker(used_book, workers,
 
 
 def test_tables_that_name_no_topics_are_taken_as_they_are_and_then_guarded(workers, firm):
-    worker = workers.start(sabotage=["record_no_lineage"]).ready()
+    worker = workers.start(sabotage=["record_no_topic_ids"]).ready()
     firm.send(adjust("L1", 1))
     firm.wait("AM")
     time.sleep(4)  # until it has no more to commit

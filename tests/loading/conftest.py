@@ -36,6 +36,9 @@ def load(tmp_path, monkeypatch):
     """Runs `posbook load` in this process, on a file named `in`."""
     monkeypatch.chdir(tmp_path)
     app = application()
+    # Typer builds every command's options again for each call, which takes far longer than the load.
+    app.registered_commands = [command for command in app.registered_commands if command.name == "load"]
+    app.registered_groups = []
 
     def run(content, *flags):
         (tmp_path / "in").write_bytes(content if isinstance(content, bytes) else content.encode())

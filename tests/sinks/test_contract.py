@@ -251,6 +251,7 @@ def test_a_full_local_disk(kind, serve, sink_of, failure):
 
 @remote_kinds
 @pytest.mark.parametrize("after_bytes", [0, 1 << 20], ids=["at once", "during the upload"])
+@pytest.mark.serial
 def test_a_server_that_hangs_fails_the_attempt_and_the_next_tidies_up(kind, after_bytes, serve, sink_of, failure):
     server, timeout_seconds = serve(kind), 3 if after_bytes else 0.3
     sink = sink_of(server, timeout_seconds=timeout_seconds)

@@ -39,6 +39,7 @@ def results(running, count):
     return list(running.finished)
 
 
+@pytest.mark.sshd
 def test_destinations_in_trouble_delay_no_other_and_get_their_files_when_they_return(serve, sink_of, start):
     troubled = {"hangs": serve("sftp"), "down": serve("s3"), "full": serve("ftp"), "refuses": serve("ftps")}
     healthy, running = serve("ftp"), start(120)

@@ -14,6 +14,8 @@ from posbook.sinks import check
 from tests.support.servers.base import RemoteServer
 from tests.support.servers.sftp import make_key
 
+pytestmark = pytest.mark.sshd
+
 
 def publish(sink):
     return sink.publish("FIRM1", "a.fix", lambda to: to.write(b"report"))
@@ -143,6 +145,7 @@ def test_a_wrong_password(password_server, sink_of, failure):
     assert "the login was refused" in str(failure(password_server, sink_of(password_server)))
 
 
+@pytest.mark.serial
 def test_a_server_that_hangs_after_the_login(password_server, sink_of, failure):
     assert isinstance(failure(password_server, sink_of(password_server, timeout_seconds=1)), TimeoutError)
     assert password_server.transports[0].is_authenticated()

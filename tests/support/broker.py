@@ -1,27 +1,36 @@
 """A real Kafka node, started by deploy/local-kafka."""
 
+import fcntl
+import json
+import secrets
 import socket
 import subprocess
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
+import psutil
 from confluent_kafka import KafkaException
 from confluent_kafka.admin import AdminClient
 
 ROOT = Path(__file__).resolve().parents[2]
+# Linux and macOS give higher ports to outgoing connections, which could take one before its server has bound it.
+_PORTS = range(20_000, 32_000)
+_claims = ExitStack()
 
 
 def free_port(count=1):
-    """The first of `count` in a row."""
+    """Return the first of `count` free TCP ports in a row, which no other test is given while this process lives.
+
+    Processes claim a port from each other by holding the UDP port with its number.
+    """
     while True:
-        with ExitStack() as stack:
-            first = stack.enter_context(socket.create_server(("127.0.0.1", 0))).getsockname()[1]
-            try:
-                for port in range(first + 1, first + count):
-                    stack.enter_context(socket.create_server(("127.0.0.1", port)))
-            except (OSError, OverflowError):
-                continue
+        first = secrets.choice(_PORTS)
+        with ExitStack() as claims, suppress(OSError):
+            for port in range(first, first + count):
+                claims.enter_context(socket.socket(type=socket.SOCK_DGRAM)).bind(("127.0.0.1", port))
+                socket.create_server(("127.0.0.1", port)).close()
+            _claims.push(claims.pop_all())
             return first
 
 
@@ -70,3 +79,28 @@ class Broker:
     def kill(self):
         self.process.kill()
         self.process.wait()
+
+
+class SharedBroker:
+    """One broker for all the processes that know `folder`. The first to ask for its address starts it."""
+
+    def __init__(self, folder):
+        self.folder, self._note = folder, folder / "started.json"
+
+    def address(self):
+        with (self.folder / "lock").open("w") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)
+            if not self._note.exists():
+                self._broker = broker = Broker(self.folder / "kafka").__enter__()
+                pid = broker.process.pid
+                self._note.write_text(json.dumps([broker.address, pid, psutil.Process(pid).create_time()]))
+        return json.loads(self._note.read_text())[0]
+
+    def kill(self):
+        if self._note.exists():
+            _, pid, started_at = json.loads(self._note.read_text())
+            with suppress(psutil.NoSuchProcess):
+                process = psutil.Process(pid)
+                if process.create_time() == started_at:  # else it has died, and another process has its id
+                    process.kill()
+                    wait_until(lambda: process.status() == psutil.STATUS_ZOMBIE, "Kafka to stop")

@@ -192,7 +192,7 @@ def take_only(stage):
     Tasks.assign = assign
 
 
-def record_no_lineage():
+def record_no_topic_ids():
     """As the tables of format 1 may be."""
     topic_identity.as_writes = lambda topic_ids: {b"\0heartbeat": b"\x01"}
 

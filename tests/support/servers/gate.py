@@ -4,11 +4,13 @@ import socket
 import threading
 from contextlib import suppress
 
+from tests.support.broker import free_port
+
 
 class Gate:
     def __init__(self, connect):
         """`connect` gives a socket to the real server."""
-        self.port, self.connections = 0, 0
+        self.port, self.connections = free_port(), 0
         self.holding = threading.Event()
         self._connect, self._listener, self._sockets = connect, None, set()
         self._allowance_bytes, self._changed = None, threading.Condition()
@@ -16,7 +18,6 @@ class Gate:
     def open(self):
         if self._listener is None:
             self._listener = socket.create_server(("127.0.0.1", self.port))
-            self.port = self._listener.getsockname()[1]
             self._acceptor = threading.Thread(target=self._accept, args=(self._listener,), daemon=True)
             self._acceptor.start()
 
