@@ -28,6 +28,8 @@ def test_flags_come_before_variables_and_variables_before_the_file(tmp_path, mon
         ("brokers = 'kafka://host'", "not HOST:PORT"),
         ("prefix = '../up'", "setting prefix"),
         ("reply_format = 'xml'", "setting reply_format"),
+        ("backup_to = 'vualt'", "backup_to must name a .destinations. table, or be a path"),
+        ("backup_to = 's3://bucket/backups'", "backup_to must name"),
         ("prefix = ", "not valid TOML"),
     ],
 )

@@ -82,3 +82,14 @@ groups:
         expr: sum by (job) (increase(posbook_closes_total{status="refused"}[15m])) > 0
         labels: {severity: critical}
         annotations: {summary: "A close was refused, and its date is still open"}
+
+      - alert: PosbookAfterCloseFailed
+        expr: sum by (job, task) (increase(posbook_after_close_failures_total[15m])) > 0
+        labels: {severity: warning}
+        annotations: {summary: "The {{ $labels.task }} after the close has failed"}
+
+      - alert: PosbookAfterCloseOverdue
+        expr: max by (job, task) (posbook_after_close_pending) == 1
+        for: 1h
+        labels: {severity: critical}
+        annotations: {summary: "The {{ $labels.task }} is not done an hour after the close"}

@@ -37,6 +37,12 @@ class Metrics:
             "posbook_task_halted", "1 if a task has halted on a broken invariant", ["task"], registry=registry
         )
         self.ready = Gauge("posbook_ready", "1 if the worker is in the group and all its tasks run", registry=registry)
+        self.after_close_pending = Gauge(
+            "posbook_after_close_pending", "1 if a job is not yet done for the last close", ["task"], registry=registry
+        )
+        self.after_close_failures = Counter(
+            "posbook_after_close_failures", "Failed attempts at a job after a close", ["task"], registry=registry
+        )
         # An alert on a counter's increase would miss its first event, unless the series starts at zero.
         for status in ("delivered", "failed"):
             self.deliveries.labels(status)

@@ -167,3 +167,23 @@ tests:
         exp_alerts:
           - exp_labels: {severity: critical, job: posbook}
             exp_annotations: {summary: "A close was refused, and its date is still open"}
+
+  - name: a backup fails, and stays undone though the sequencer moves
+    interval: 1m
+    input_series:
+      - {series: 'posbook_after_close_failures_total{job="posbook", instance="a", task="backup"}', values: 0x4 1x70}
+      - {series: 'posbook_after_close_pending{job="posbook", instance="a", task="backup"}', values: 0x2 1x29 0x40}
+      - {series: 'posbook_after_close_pending{job="posbook", instance="b", task="backup"}', values: 0x32 1x40}
+    alert_rule_test:
+      - {alertname: PosbookAfterCloseFailed, eval_time: 4m}
+      - alertname: PosbookAfterCloseFailed
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: posbook, task: backup}
+            exp_annotations: {summary: "The backup after the close has failed"}
+      - {alertname: PosbookAfterCloseOverdue, eval_time: 60m}
+      - alertname: PosbookAfterCloseOverdue
+        eval_time: 65m
+        exp_alerts:
+          - exp_labels: {severity: critical, job: posbook, task: backup}
+            exp_annotations: {summary: "The backup is not done an hour after the close"}

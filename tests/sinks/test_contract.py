@@ -2,6 +2,7 @@
 
 import errno
 import hashlib
+import io
 import random
 import resource
 import subprocess
@@ -59,6 +60,21 @@ def test_files_arrive_in_the_folder_or_at_the_top(kind, serve, sink_of):
     url = Destination(**server.settings()).public_url
     assert (sink.address("FIRM1", "a.fix"), sink.address("", "b")) == (f"{url}/FIRM1/a.fix", f"{url}/b")
     assert url.startswith(f"{kind}://") and "@" not in url
+
+
+@every_kind
+def test_files_are_listed_and_fetched(kind, serve, sink_of):
+    sink, fetched = sink_of(serve(kind)), io.BytesIO()
+    assert sink.names_in("") == sink.names_in("FIRM1") == []
+    for folder, name, content in (("FIRM1", "b.fix", LARGE[: 9 << 20]), ("FIRM1", "a.fix", SMALL), ("", "top", b"")):
+        sink.publish(folder, name, writing(content))
+    assert (sink.names_in(""), sink.names_in("FIRM1")) == (["FIRM1", "top"], ["a.fix", "b.fix"])
+    assert sink.names_in("FIRM") == []
+    sink.fetch("", "top", fetched)
+    sink.fetch("FIRM1", "b.fix", fetched)
+    assert fetched.getvalue() == LARGE[: 9 << 20]
+    with pytest.raises(FileNotFoundError):
+        sink.fetch("FIRM1", "c.fix", fetched)
 
 
 @every_kind

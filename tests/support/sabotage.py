@@ -192,6 +192,20 @@ def take_only(stage):
     Tasks.assign = assign
 
 
+def kill_in_long_report():
+    """Only keepers run, until one has committed the first part of a report and no other commit is under way."""
+    take_only("keeper")
+    real, lock = Committer.commit, threading.Lock()
+
+    def commit(self, transaction):
+        with lock:
+            real(self, transaction)
+            if any(send[0].endswith(".reports") for send in transaction.sends):
+                os.kill(os.getpid(), signal.SIGKILL)
+
+    Committer.commit = commit
+
+
 def record_no_topic_ids():
     """As the tables of format 1 may be."""
     topic_identity.as_writes = lambda topic_ids: {b"\0heartbeat": b"\x01"}

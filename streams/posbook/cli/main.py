@@ -47,6 +47,7 @@ _COMMANDS: dict[str, list[tuple[str, Callable[..., None], str]]] = {
         ("deliveries", deliveries.deliveries, f"--retry 42 {_AT}"),
         ("topics", topics.topics, "--acls --config posbook.toml"),
         ("verify", whole_book.verify, _AT),
+        ("backup", whole_book.backup, f"backup.avro {_AT}"),
         ("export", whole_book.export, f"book.avro {_AT}"),
         ("import", whole_book.import_book, f"book.avro --prefix wider --partitions 16 {_AT}"),
     ],

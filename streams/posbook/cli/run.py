@@ -10,6 +10,11 @@ from posbook import settings
 from posbook.cli import logs, options
 from posbook.engine.embedded import PARTITIONS, embedded_broker
 from posbook.errors import PosbookError
+from posbook.operations import backups
+from posbook.operations.after_close import AfterClose
+
+# The jobs that the sequencer's worker runs after each close.
+_AFTER_CLOSE = [backups.AFTER_CLOSE]
 
 
 def run(
@@ -47,7 +52,7 @@ def run(
     pages = pages_for(loaded)
     logs.start(loaded)
     if not embedded:
-        app.run(loaded, pages=pages)
+        app.run(loaded, pages=pages, companion=AfterClose(loaded, _AFTER_CLOSE))
         return
     if brokers is not None or data_dir is not None or partitions not in (None, PARTITIONS):
         raise PosbookError("--embedded has its own broker, keeps no data and has 4 partitions: leave those options out")

@@ -1,18 +1,20 @@
-"""`posbook verify`, `export` and `import`."""
+"""`posbook verify`, `backup`, `export` and `import`."""
 
 import sys
-from contextlib import closing
+from contextlib import closing, nullcontext
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Exit, Option
+from typer import Argument, BadParameter, Exit, Option
 
 from posbook import settings
 from posbook.cli import display, options
 from posbook.engine.cluster import Cluster
 from posbook.errors import PosbookError
-from posbook.operations import exporting, importing
+from posbook.messages.values import shown
+from posbook.operations import backups, exporting, importing
 from posbook.operations.verifying import Verification
+from posbook.settings.destinations import Destination
 
 File = Annotated[Path, Argument(metavar="FILE")]
 
@@ -51,6 +53,47 @@ def verify(
     raise Exit(int(bool(count)))
 
 
+def _destination(loaded: settings.Settings, name: str) -> Destination:
+    if name not in loaded.destinations:
+        raise PosbookError(f"--destination: the settings have no [destinations.{shown(name)}]")
+    return loaded.destinations[name]
+
+
+def backup(
+    file: Annotated[Path | None, Argument(metavar="[FILE]", show_default="the setting backup_to")] = None,
+    destination: Annotated[
+        str | None, Option(metavar="NAME", help="Write to this destination of the settings.")
+    ] = None,
+    as_json: options.Json = False,
+    brokers: options.Brokers = None,
+    prefix: options.Prefix = None,
+    config: options.Config = None,
+) -> None:
+    """Write the whole book as it is at one sequence number. Producers and workers may be running."""
+    loaded = settings.load(config, brokers=brokers, prefix=prefix)
+    if file is not None and destination is not None:
+        raise BadParameter("give FILE or --destination, not both")
+    target: Path | Destination
+    if file is not None:
+        target = file
+    elif destination is not None:
+        target = _destination(loaded, destination)
+    elif loaded.backup_to is not None:
+        target = loaded.destination_at(loaded.backup_to)
+    else:
+        raise BadParameter("give FILE or --destination NAME, or set backup_to")
+    with closing(Cluster(loaded)) as cluster, display.waiting("backing up") as report:
+        if isinstance(target, Path):
+            address, cut, count = backups.write_to_file(cluster, target, report)
+        else:
+            address, cut, count = backups.write_to(cluster, target, report)
+    if as_json:
+        about = {"sequence_number": cut.sequence_number, "rules_version": cut.rules_version}
+        display.print_json({"file": address, "entries": count, **about, "last_closed": cut.last_closed})
+    else:
+        print(f"backed up {count:,} entries at sequence number {cut.sequence_number} to {address}")
+
+
 def export(
     file: File,
     as_json: options.Json = False,
@@ -75,16 +118,21 @@ def export(
 
 def import_book(
     file: File,
+    destination: Annotated[str | None, Option(metavar="NAME", help="FILE is at this destination.")] = None,
     partitions: options.Partitions = None,
     as_json: options.Json = False,
     brokers: options.Brokers = None,
     prefix: options.Prefix = None,
     config: options.Config = None,
 ) -> None:
-    """Make a new book from an export, on any cluster and with any number of partitions. Then start its workers."""
+    """Make a new book from a backup or an export, on any cluster and with any number of partitions.
+
+    Then start its workers.
+    """
     loaded = settings.load(config, brokers=brokers, prefix=prefix, partitions=partitions)
-    with closing(Cluster(loaded)) as cluster, display.waiting("importing") as report:
-        count = importing.import_book(cluster, file, report)
+    source = nullcontext(file) if destination is None else backups.fetched(_destination(loaded, destination), str(file))
+    with closing(Cluster(loaded)) as cluster, display.waiting("importing") as report, source as path:
+        count = importing.import_book(cluster, path, report)
     if as_json:
         display.print_json({"prefix": loaded.prefix, "entries": count})
     else:

@@ -33,6 +33,16 @@ def all_stored(table: Readable) -> dict[TopicPartition, int]:
     return {(topic, int(partition)): _POSITIONS.decode(value)[1] for (topic, partition), value in found}
 
 
+def listed(table: Readable) -> list[tuple[TopicPartition, str, int]]:
+    """Return each source that has been read, with its topic's id and the next offset."""
+    return [(place, *_POSITIONS.decode(table.get(_key(place)) or b"")) for place in all_stored(table)]
+
+
+def is_key(key: bytes) -> bool:
+    """Tell whether a table's key holds a source's offset."""
+    return key.startswith(_PREFIX)
+
+
 class LostInputError(PosbookError):
     """A source topic no longer has the records that are to be read next."""
 

@@ -23,12 +23,17 @@ from posbook.topology.topics.names import Topics
 _ADVICE = "Stop the producers, let the workers finish, and export again"
 
 
-def export(cluster: Cluster, path: Path, report: Report) -> int:
-    """Return the number of entries, as they are read back."""
+def check_new_file(path: Path) -> None:
+    """Refuse a path that is taken or cannot be made, before the book is read for it."""
     if path.exists():
         raise PosbookError(f"{path} is already there, and is not overwritten")
     if any(each.is_file() for each in path.parents):
         raise PosbookError(f"cannot write {path}: Not a directory")
+
+
+def export(cluster: Cluster, path: Path, report: Report) -> int:
+    """Write an export, and return the number of entries as they are read back."""
+    check_new_file(path)
     try:
         local.publish(
             path.absolute().parent, path.name, lambda stream: export_file.write(stream, _entries(cluster, report))
@@ -36,6 +41,14 @@ def export(cluster: Cluster, path: Path, report: Report) -> int:
     except OSError as error:
         raise PosbookError(f"cannot write {path}: {error.strerror or error}") from None
     return sum(1 for _ in export_file.read(path))
+
+
+def is_exported(key: bytes, value: bytes, partition: int) -> bool:
+    """Tell whether a keeper's entry goes into another book. What every keeper holds is taken from the first."""
+    if key in (CONFIGURATION_KEY, CHECKPOINT_KEY):
+        return False
+    owner = Restore(key, value).owner()
+    return not partition or (owner is not None and owner.account is not None)
 
 
 def _check_finished(cluster: Cluster, table: Readable, sources: list[TopicPartition]) -> None:
@@ -74,9 +87,7 @@ def _entries(cluster: Cluster, report: Report) -> Iterator[TableEntry]:
                 catch_up(table, cluster, changelog, report)
                 _check_finished(cluster, table, [(topics.journal, changelog[1])])
                 for key, value in table.scan(b"", b"\x01"):
-                    owner = Restore(key, value).owner()
-                    is_on_every_partition = owner is None or owner.account is None
-                    if key not in (CONFIGURATION_KEY, CHECKPOINT_KEY) and not (is_on_every_partition and changelog[1]):
+                    if is_exported(key, value, changelog[1]):
                         yield TableEntry("keeper", key, value)
         for changelog in places_of(cluster, topics.assembler_changelog):
             with scratch_store() as table:

@@ -1,4 +1,4 @@
-"""Making a new book from an export.
+"""Making a new book from an export or a backup.
 
 The accounts go through the journal, so the new book is a function of its journal too. A mark in the sequencer's
 table keeps workers away until all is there.
@@ -8,6 +8,7 @@ from pathlib import Path
 
 from confluent_kafka import Producer
 
+from posbook.book.rules import RULES_VERSION
 from posbook.engine import topic_identity
 from posbook.engine.clients import TIMEOUT_SECONDS, TRANSACTION_SECONDS, new_producer
 from posbook.engine.cluster import Cluster
@@ -15,12 +16,15 @@ from posbook.engine.transaction import Overlay, Transaction
 from posbook.errors import PosbookError
 from posbook.operations import export_file
 from posbook.operations.copies import Report
-from posbook.storage.codec import PRESENT
+from posbook.operations.export_file import TableEntry
+from posbook.operations.exporting import is_exported
+from posbook.storage.codec import NUMBER, PRESENT
 from posbook.topology.assembler import spool
 from posbook.topology.records.bundles import Bundler, encode, partition_of
-from posbook.topology.records.journal import CONFIGURATION_KEY, CONFIGURATIONS, Configure, Restore
+from posbook.topology.records.journal import CONFIGURATION_KEY, CONFIGURATIONS, Checkpoint, Configure, Restore
 from posbook.topology.replies.outbox import reply_key
-from posbook.topology.sequencer.stage import IMPORTING
+from posbook.topology.sequencer.context import CHECKPOINTED, CHECKPOINTEDS, LAST_NUMBER, Checkpointed
+from posbook.topology.sequencer.stage import IMPORTING, UNFINISHED
 from posbook.topology.topics import layout
 from posbook.topology.topics.lost_topics import lasting_ids
 from posbook.topology.topics.names import Topics
@@ -29,18 +33,22 @@ _JOBS = (spool.SUBSCRIPTION, spool.FILE, spool.FAILED)
 
 
 def import_book(cluster: Cluster, path: Path, report: Report) -> int:
-    """Return the number of entries."""
+    """Make the book that a file holds under the settings' prefix, and return the number of entries."""
     settings, topics = cluster.settings, Topics(cluster.settings.prefix, cluster.settings.private_senders())
-    stored, keys_by_number, count = None, {}, 0
+    stored, keys_by_number, count, number = None, {}, 0, 0
     report(f"checking {path.name}")
     for count, entry in enumerate(export_file.read(path), 1):  # noqa: B007
-        if (entry.table, entry.key) == ("sequencer", CONFIGURATION_KEY):
+        if (entry.table, entry.key) == ("sequencer", LAST_NUMBER):
+            number = NUMBER.decode(entry.value)
+        elif (entry.table, entry.key) == ("sequencer", CONFIGURATION_KEY):
             stored = CONFIGURATIONS.decode(entry.value)
         elif entry.table == "assembler" and entry.key.startswith(_JOBS):
             request = spool.JOBS.decode(entry.value).request
             keys_by_number[spool.number_in(entry.key)] = reply_key(request.sender, request.request_id)
     if stored is None:
         raise PosbookError(f"{path} holds no book")
+    if stored.rules_version > RULES_VERSION:
+        raise PosbookError(f"{path} is from a later release, with version {stored.rules_version} of the rules")
     if cluster.hold_records([topics.journal, topics.gather, topics.reports, *topics.changelogs(), *topics.inputs]):
         raise PosbookError(
             f"the book '{settings.prefix}' is not new: its topics hold records, and old input would be applied again."
@@ -53,13 +61,16 @@ def import_book(cluster: Cluster, path: Path, report: Report) -> int:
         if problem.is_fault:
             raise PosbookError(problem.text)
 
-    configure = Configure(layout.partitions_of(cluster, topics), stored.rules)
+    configure = Configure(layout.partitions_of(cluster, topics), stored.rules, RULES_VERSION)
     writer = _Writer(cluster, topics, configure.partitions)
     writer.put(topics.sequencer_changelog, 0, IMPORTING, PRESENT)
     for key, value in topic_identity.as_writes(lasting_ids(cluster, topics)).items():
         writer.put(topics.sequencer_changelog, 0, key, value)
     writer.journal.broadcast(encode(configure))
-    for done, (table, key, value) in enumerate(export_file.read(path)):
+    for done, entry in enumerate(export_file.read(path)):
+        table, key, value, _ = entry
+        if not _belongs_in_a_new_book(entry):
+            continue
         if table == "sequencer":
             writer.put(
                 topics.sequencer_changelog,
@@ -74,9 +85,19 @@ def import_book(cluster: Cluster, path: Path, report: Report) -> int:
         if writer.is_full():
             writer.commit()
             report(f"importing: {done:,} of {count:,} entries")
+    writer.journal.broadcast(encode(Checkpoint(1, number, number)))
+    checkpointed = Checkpointed([1] * configure.partitions, number)
+    writer.put(topics.sequencer_changelog, 0, CHECKPOINTED, CHECKPOINTEDS.encode(checkpointed))
     writer.put(topics.sequencer_changelog, 0, IMPORTING, None)
     writer.commit()
     return count
+
+
+def _belongs_in_a_new_book(entry: TableEntry) -> bool:
+    """A backup also holds places in the old book's topics, and each keeper's copy of what all keepers hold."""
+    if entry.table == "sequencer":
+        return entry.key != CHECKPOINTED and not entry.key.startswith(UNFINISHED)
+    return entry.table != "keeper" or is_exported(entry.key, entry.value, entry.partition or 0)
 
 
 class _Writer:

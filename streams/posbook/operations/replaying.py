@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from decimal import localcontext
+from functools import cache
 
 from msgspec import Raw
 
@@ -16,7 +17,14 @@ from posbook.settings import Settings
 from posbook.storage.table import Readable
 from posbook.topology.keeper.stage import Keeper
 from posbook.topology.records.bundles import RECORDS
-from posbook.topology.records.journal import Command, Configure, Request, decode_command
+from posbook.topology.records.journal import (
+    CONFIGURATION_KEY,
+    CONFIGURATIONS,
+    Command,
+    Configure,
+    Request,
+    decode_command,
+)
 from posbook.topology.records.resumable import Progress
 from posbook.topology.replies.outbox import Outbox
 from posbook.topology.topics.names import Topics
@@ -24,17 +32,25 @@ from posbook.topology.topics.names import Topics
 _NEVER_FULL = 1 << 62
 
 
-def journal_of(cluster: Cluster, partition: int) -> Iterator[Record]:
+def journal_of(cluster: Cluster, partition: int, start: int = 0) -> Iterator[Record]:
+    """Return a journal partition's records from the offset `start`, which it must still have."""
     place = (Topics(cluster.settings.prefix).journal, partition)
-    if first := first_offsets(cluster.watermarks, [place])[place]:
+    if (first := first_offsets(cluster.watermarks, [place])[place]) > start:
         raise PosbookError(
             f"{place[0]} partition {partition} has lost its first {first} offsets, so it cannot be replayed"
+            + (f" from offset {start}" if start else " from its start")
         )
-    return read_committed(cluster, [place])
+    return read_committed(cluster, [place], {place: start})
+
+
+def last_command_in(record: Record) -> Command:
+    """Return a record's last command, which is where a checkpoint is."""
+    command: Command = decode_command(RECORDS.decode(record.value)[-1])
+    return command
 
 
 def commands_in(records: Iterable[Record]) -> Iterator[tuple[int, int, Raw, Command]]:
-    """Each with its record's offset, its place in that record, and its bytes."""
+    """Yield each command with its record's offset, its place in that record, and its bytes."""
     for record in records:
         for index, item in enumerate(RECORDS.decode(record.value)):
             yield record.offset, index, item, decode_command(item)
@@ -45,8 +61,26 @@ class _Silence(Outbox):
         """Replies change nothing in the table."""
 
 
+@cache
+def silent_outbox() -> Outbox:
+    """Return an outbox that drops every reply. Its topics are those of no particular book."""
+    settings = Settings()
+    return _Silence(Topics(settings.prefix), settings.codec())
+
+
+def scratch_keeper(table: Readable, configuration: Command) -> Keeper:
+    """Return a started keeper for a copy of a table. `configuration` is the table's, or the journal's first command."""
+    if not isinstance(configuration, Configure):
+        raise PosbookError("the journal does not start with the book's rules")
+    identity = configuration.rules.identity
+    settings = Settings(account_roles=identity.account_roles, exchange_in_identity=identity.exchange_in_identity)
+    keeper = Keeper(settings, silent_outbox(), TaskContext(0, configuration.partitions, table, lambda _: None))
+    keeper.start(Transaction(table, _NEVER_FULL))
+    return keeper
+
+
 class Replay:
-    """`transaction` holds all that has been applied since `begin`."""
+    """Applies commands on top of a table. `transaction` holds all that has been applied since `begin`."""
 
     def __init__(self, base: Readable) -> None:
         self._base = base
@@ -58,20 +92,10 @@ class Replay:
 
     def apply(self, item: Raw, command: Command) -> None:
         if self.keeper is None:
-            self.keeper = self._start(command)
+            self.keeper = scratch_keeper(self._base, CONFIGURATIONS.get(self._base, CONFIGURATION_KEY) or command)
         if isinstance(command, Request) and not command.subscription:
             self.keeper.book.changed = []
             return  # a snapshot only reads
         with localcontext(EXACT), self.keeper.working_in(self.transaction):
             self.keeper.apply(item, Progress(), self.transaction)
         self.transaction.sends.clear()
-
-    def _start(self, first: Command) -> Keeper:
-        if not isinstance(first, Configure):
-            raise PosbookError("the journal does not start with the book's rules")
-        identity = first.rules.identity
-        settings = Settings(account_roles=identity.account_roles, exchange_in_identity=identity.exchange_in_identity)
-        context = TaskContext(0, first.partitions, self._base, lambda _: None)
-        keeper = Keeper(settings, _Silence(Topics(settings.prefix), settings.codec()), context)
-        keeper.start(self.transaction)
-        return keeper

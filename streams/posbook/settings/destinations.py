@@ -110,7 +110,7 @@ class Destination(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, hide_input_in_errors=True)
 
     url: Annotated[str, AfterValidator(_url)] = Field(repr=False)
-    senders: tuple[Annotated[str, Field(min_length=1)], ...]
+    senders: tuple[Annotated[str, Field(min_length=1)], ...] = ()
     format: FileFormat | None = None
     gzip: bool = False
     sender_folders: bool = True

@@ -33,6 +33,8 @@ from posbook.settings.destinations import Destination
 
 ENVIRONMENT_PREFIX = "POSBOOK_"
 _TOPIC_WORDS = ("in", "out", "sequencer", "keeper", "assembler")
+# Each of these settings holds a destination's name or a folder.
+_FOLDERS_OR_DESTINATIONS = ("backup_to",)
 _WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 
 
@@ -150,6 +152,8 @@ class Settings(BaseSettings):
     update_file_seconds: float = Field(default=60, gt=0, le=86_400)
     delivery_deadline_seconds: float = Field(default=3600, gt=0)
 
+    backup_to: Identifier | None = None
+
     @classmethod
     def settings_customise_sources(
         cls,
@@ -181,7 +185,15 @@ class Settings(BaseSettings):
                 )
         if self.private_topics and not self.senders:
             raise ValueError("private_topics needs [senders]")
+        for setting in _FOLDERS_OR_DESTINATIONS:
+            place = getattr(self, setting)
+            if place is not None and place not in self.destinations and not re.match(r"[^:/]*/", place):
+                raise ValueError(f"{setting} must name a [destinations] table, or be a path with a /, such as ./folder")
         return self
+
+    def destination_at(self, place: str) -> Destination:
+        """Return the destination that a setting such as `backup_to` means: one of that name, or else that folder."""
+        return self.destinations.get(place) or Destination(url=str(Path(place).absolute()))
 
     def private_senders(self) -> list[str]:
         """Return the senders that have topics of their own."""

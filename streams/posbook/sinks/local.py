@@ -2,11 +2,13 @@
 
 import glob
 import os
+import shutil
 from pathlib import Path
+from typing import BinaryIO
 
 from posbook.sinks import names
 from posbook.sinks.sink import OtherContentError as OtherContentError
-from posbook.sinks.sink import Published, Write, measure, steps
+from posbook.sinks.sink import Published, Write, measure, published_among, steps
 
 
 class LocalSink:
@@ -18,6 +20,18 @@ class LocalSink:
     def publish(self, folder: str, name: str, write: Write) -> Published:
         """Publish what `write` writes as one file, and return its size and hash."""
         return publish(self._open_folder(folder, name), name, write)
+
+    def names_in(self, folder: str) -> list[str]:
+        """Return the names in a folder, or none if it is missing."""
+        try:
+            return published_among(path.name for path in self._open_folder(folder, "any").iterdir())
+        except FileNotFoundError:
+            return []
+
+    def fetch(self, folder: str, name: str, into: BinaryIO) -> None:
+        """Copy a file to a stream."""
+        with (self._open_folder(folder, name) / name).open("rb") as stream:
+            shutil.copyfileobj(stream, into)
 
     def clear_leftovers(self, folder: str, name: str) -> None:
         """Remove the temporary files that a crash left of a file and its manifest."""

@@ -2,6 +2,7 @@
 
 import hashlib
 import logging
+import posixpath
 import tempfile
 import threading
 from collections.abc import Callable, Iterator
@@ -13,7 +14,7 @@ from posbook.messages.values import shown
 from posbook.settings.destinations import Destination
 from posbook.sinks import credentials
 from posbook.sinks.credentials import Credentials
-from posbook.sinks.sink import OtherContentError, Published, Write, measure, steps
+from posbook.sinks.sink import OtherContentError, Published, Write, measure, published_among, steps
 
 log = logging.getLogger("posbook")
 
@@ -51,6 +52,9 @@ class Connection(Protocol):
 
     def download(self, path: str, size_bytes: int, take: Callable[[bytes], None]) -> None:
         """Pass a file's bytes to `take`, a block at a time."""
+
+    def names_in(self, folder: str) -> list[str]:
+        """Return the names directly in a folder, or none if it is missing."""
 
     def create(self, path: str, source: Source) -> None:
         """Create the whole file or nothing. Raise FileExistsError if the name is taken."""
@@ -102,6 +106,34 @@ class RemoteSink:
             if not self._connected(lambda connection: self._place(connection, path, source, published)):
                 raise OtherContentError(f"{name} is already there, with other content")
         return published
+
+    def names_in(self, folder: str) -> list[str]:
+        """Return the names in a folder, or none if it is missing."""
+        path = posixpath.dirname(self._path(folder, "any"))
+        return published_among(self._connected(lambda connection: connection.names_in(path)))
+
+    def fetch(self, folder: str, name: str, into: BinaryIO) -> None:
+        """Copy a file to a stream."""
+        path = self._path(folder, name)
+
+        def download(connection: Connection) -> bool:
+            if (size_bytes := connection.size_of(path)) is None:
+                return False
+            taken_bytes = 0
+
+            def take(block: bytes) -> None:
+                nonlocal taken_bytes
+                self._require_open()
+                into.write(block)
+                taken_bytes += len(block)
+
+            connection.download(path, size_bytes, take)
+            if taken_bytes != size_bytes:
+                raise OSError(f"the server sent {taken_bytes} of the {size_bytes} bytes of {name}")
+            return True
+
+        if not self._connected(download):
+            raise FileNotFoundError(f"there is no {self.address(folder, name)}")
 
     def clear_leftovers(self, folder: str, name: str) -> None:
         """Remove what a crash left of a file and its manifest."""

@@ -62,6 +62,10 @@ class RenamingConnection(ABC):
             undo(error, lambda: self._remove(temporary))
             raise
 
+    def names_in(self, folder: str) -> list[str]:
+        """Return the names in a folder, or none if it is missing."""
+        return self._names_in(folder) if self._has_folder(folder) else []
+
     def clear_leftovers(self, path: str) -> None:
         """Remove the temporary files that a crash left of a file and its manifest."""
         folder, name = posixpath.split(path)

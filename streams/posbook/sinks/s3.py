@@ -109,6 +109,17 @@ class S3Connection:
             end = min(start + _PART_BYTES, size_bytes) - 1
             take(self._call("get_object", Key=path[1:], Range=f"bytes={start}-{end}")["Body"])
 
+    def names_in(self, folder: str) -> list[str]:
+        """Return the names in a folder, or none if it is missing."""
+        prefix, keys, after = f"{folder}/".lstrip("/"), list[str](), dict[str, str]()
+        while True:
+            page = self._call("list_objects_v2", Prefix=prefix, Delimiter="/", **after)
+            keys += [each["Key"] for each in page.get("Contents", [])]
+            keys += [each["Prefix"] for each in page.get("CommonPrefixes", [])]
+            if not page.get("IsTruncated"):
+                return [key.removeprefix(prefix).rstrip("/") for key in keys]
+            after = {"ContinuationToken": page["NextContinuationToken"]}
+
     def create(self, path: str, source: Source) -> None:
         """Upload an object, in parts if it is large. Raise FileExistsError if the key is taken."""
         if source.size_bytes <= _PART_BYTES:

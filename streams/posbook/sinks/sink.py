@@ -1,7 +1,7 @@
 """What every kind of destination offers."""
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from io import BufferedIOBase
 from typing import BinaryIO, NamedTuple, Protocol
 
@@ -38,6 +38,12 @@ class Sink(Protocol):
         It never shows a part, and never replaces other content. The same content already there is a success.
         """
 
+    def names_in(self, folder: str) -> list[str]:
+        """Return the names of a folder's whole files and of its folders, sorted. A folder that is missing has none."""
+
+    def fetch(self, folder: str, name: str, into: BinaryIO) -> None:
+        """Copy a file to a stream. Raises FileNotFoundError if there is none."""
+
     def clear_leftovers(self, folder: str, name: str) -> None:
         """Remove what a crash left of a file and its manifest."""
 
@@ -54,6 +60,11 @@ def steps(folder: str, name: str) -> list[str]:
     if not all(map(names.is_step, path)):
         raise PermanentError("the name of a folder or a file is not one safe step of a path")
     return path
+
+
+def published_among(listed: Iterable[str]) -> list[str]:
+    """Return the names that a sink could have published, sorted. Temporary names are not among them."""
+    return sorted(set(filter(names.is_step, listed)))
 
 
 def measure(stream: BufferedIOBase) -> Published:

@@ -3,16 +3,20 @@
 import logging
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 from posbook import sinks
 from posbook.engine import worker
 from posbook.engine.cluster import Cluster
+from posbook.engine.stage import TaskContext
 from posbook.engine.tasks import Plan, StageSpec
+from posbook.engine.transaction import Transaction
 from posbook.errors import OutageError, PosbookError
 from posbook.settings import Settings
+from posbook.storage.table import Readable
 from posbook.topology.assembler.stage import Assembler
 from posbook.topology.keeper.stage import Keeper
 from posbook.topology.replies.outbox import Outbox
@@ -28,7 +32,36 @@ log = logging.getLogger("posbook")
 Pages = Callable[[Any, Cluster, Path], None]
 
 
-def run(settings: Settings, embedded: bool = False, pages: Pages | None = None) -> None:
+class Companion(Protocol):
+    """Work that goes on beside the sequencer, in whichever worker owns it. Neither call may block."""
+
+    def start(self, committed: Readable, folder: Path) -> None:
+        """Begin, with the sequencer's committed table and the worker's own folder."""
+
+    def stop(self) -> None:
+        """End, and read the table no more."""
+
+
+class _AccompaniedSequencer(Sequencer):
+    def __init__(
+        self, settings: Settings, outbox: Outbox, companion: Companion, folder: Path, task: TaskContext
+    ) -> None:
+        super().__init__(settings, outbox, task)
+        self._companion, self._start_companion = companion, partial(companion.start, task.committed, folder)
+
+    def start(self, transaction: Transaction) -> None:
+        super().start(transaction)
+        self._start_companion()
+
+    def close(self) -> None:
+        self._companion.stop()
+        super().close()
+
+
+def run(
+    settings: Settings, embedded: bool = False, pages: Pages | None = None, companion: Companion | None = None
+) -> None:
+    """Run one worker until SIGTERM or SIGINT."""
     settings.required_brokers()
     _check_destinations(settings)
     worker.check_http_address(settings)
@@ -40,7 +73,12 @@ def run(settings: Settings, embedded: bool = False, pages: Pages | None = None) 
         outbox = Outbox(topics, settings.codec(patient=False))
         _register_schemas(outbox)
         add_pages = None if pages is None else lambda application: pages(application, cluster, folder)
-        worker.serve(cluster, plan(cluster, outbox, partitions), folder, add_pages)
+        planned = plan(cluster, outbox, partitions)
+        if companion is not None:
+            sequencer, *others = planned.stages
+            factory = partial(_AccompaniedSequencer, settings, outbox, companion, folder)
+            planned = replace(planned, stages=[replace(sequencer, factory=factory), *others])
+        worker.serve(cluster, planned, folder, add_pages)
 
 
 def _check_destinations(settings: Settings) -> None:

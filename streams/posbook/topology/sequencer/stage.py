@@ -25,7 +25,7 @@ from posbook.topology.sequencer.context import Arrival, SequencerContext
 from posbook.topology.topics.names import TopicSet
 
 # A record whose close is under way, and how many of its messages are done. The key ends with the record's place.
-_UNFINISHED = b"unfinished"
+UNFINISHED = b"unfinished"
 IMPORTING = b"pending import"
 _REGISTRY_RETRY_SECONDS = 0.05
 _FIRMS = Senders.FIRMS  # looking a member up in an enum is slow
@@ -41,7 +41,7 @@ class Sequencer(ResumableStage):
         if transaction.get(IMPORTING) is not None:
             raise PosbookError("this book's import has not finished; if it failed, delete the topics and import again")
         self._context = context = SequencerContext(self._settings, self._outbox, self._task.partitions, transaction)
-        self._unfinished = {key: NUMBER.decode(value) for key, value in transaction.scan(_UNFINISHED)}
+        self._unfinished = {key: NUMBER.decode(value) for key, value in transaction.scan(UNFINISHED)}
         wanted, stored = (
             Configure(context.partitions, context.rules, RULES_VERSION),
             CONFIGURATIONS.get(transaction, CONFIGURATION_KEY),
@@ -156,4 +156,4 @@ class Sequencer(ResumableStage):
 
 
 def _place(record: Record) -> bytes:
-    return _UNFINISHED + f"\0{record.topic}\0{record.partition}\0{record.offset}".encode()
+    return UNFINISHED + f"\0{record.topic}\0{record.partition}\0{record.offset}".encode()
