@@ -10,6 +10,7 @@ import pytest
 
 from posbook.book.dates import Close
 from posbook.engine.cluster import Cluster
+from posbook.engine.reading import read_committed
 from posbook.errors import PosbookError
 from posbook.operations import backups, cutting, export_file, importing
 from posbook.settings import Settings
@@ -97,7 +98,7 @@ def test_stages_that_stand_behind_the_cut_are_rolled_to_what_they_later_reach(wo
         again.send(adjust("AFTER", 1))
         again.send("35=AN|710=FILES|263=2")
         manifests = [json.loads(notice.value)["manifest"] for notice in again.wait("delivery", 2)]
-        assert sorted((each["part"], each["reports"]) for each in manifests) == [(0, 8), (1, 2)]
+        assert sorted((each.get("part", 0), each["reports"]) for each in manifests) == [(0, 8), (1, 2)]
 
 
 def test_a_backup_amid_traffic_holds_all_up_to_its_number_and_nothing_later(workers, firm, tmp_path):
@@ -128,9 +129,10 @@ def test_a_backup_amid_traffic_holds_all_up_to_its_number_and_nothing_later(work
 
 
 def test_no_backup_is_cut_amid_a_close(workers, firm, tmp_path, monkeypatch):
-    worker = workers.start(partitions=1, sabotage=["kill_in_close", "keeper", "survey"]).ready()
+    workers.start(partitions=1, sabotage=["take_only", "sequencer"]).ready()
     firm.send(CLOSE)
-    worker.exit_code()
+    with cluster_of(workers) as cluster:
+        wait_until(lambda: any(read_committed(cluster, [(firm.topic("closes"), 0)])), "the close to begin")
     monkeypatch.setattr(cutting, "_PATIENCE_SECONDS", 0.5)
     with pytest.raises(PosbookError, match="a close is under way"):
         back_up(workers, tmp_path / "book.avro")

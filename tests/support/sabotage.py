@@ -21,6 +21,7 @@ from posbook.engine.tasks import Tasks
 from posbook.errors import BrokenInvariantError
 from posbook.sinks import local
 from posbook.sinks.remote import RemoteSink
+from posbook.topology.assembler.stage import Assembler
 from posbook.topology.keeper import close as keeper_close
 from posbook.topology.sequencer.close import Closer
 
@@ -193,8 +194,8 @@ def take_only(stage):
 
 
 def kill_in_long_report():
-    """Only keepers run, until one has committed the first part of a report and no other commit is under way."""
-    take_only("keeper")
+    """The assemblers take nothing. It dies when a keeper has committed a report's first part, amid no other commit."""
+    Assembler.process = lambda *_: 0
     real, lock = Committer.commit, threading.Lock()
 
     def commit(self, transaction):

@@ -1,6 +1,7 @@
 """`posbook verify`, `backup`, `export` and `import`."""
 
 import sys
+from collections.abc import Iterator
 from contextlib import closing, nullcontext
 from pathlib import Path
 from typing import Annotated
@@ -13,7 +14,7 @@ from posbook.engine.cluster import Cluster
 from posbook.errors import PosbookError
 from posbook.messages.values import shown
 from posbook.operations import backups, exporting, importing
-from posbook.operations.verifying import Verification
+from posbook.operations.verifying import Coverage, Verification
 from posbook.settings.destinations import Destination
 
 File = Annotated[Path, Argument(metavar="FILE")]
@@ -21,36 +22,61 @@ File = Annotated[Path, Argument(metavar="FILE")]
 
 def verify(
     data_dir: Annotated[Path | None, Option(metavar="DIR", help="Check a worker's stores, not the changelog.")] = None,
+    from_backup: Annotated[
+        Path | None, Option("--backup", metavar="FILE", help="Start from here.", show_default="the latest at backup_to")
+    ] = None,
+    whole_changelog: Annotated[
+        bool, Option("--whole-changelog", help="Read the keepers' changelog from its start, not from the backup.")
+    ] = False,
     as_json: options.Json = False,
     brokers: options.Brokers = None,
     prefix: options.Prefix = None,
     config: options.Config = None,
 ) -> None:
-    """Replay the journal, and compare the result with the tables. The book may be running.
+    """Check the book's sums, and replay the journal from the latest backup against the tables.
 
-    Exits with 1 if there is a difference.
+    The book may be running. Exits with 1 if there is a difference.
     """
     count = 0
     with (
         closing(Cluster(settings.load(config, brokers=brokers, prefix=prefix))) as cluster,
         display.waiting("verifying") as report,
     ):
-        verification = Verification(cluster, data_dir, report)
+        verification = Verification(cluster, data_dir, report, from_backup, whole_changelog)
         for count, each in enumerate(verification, 1):  # noqa: B007
             if as_json:
                 display.print_json(each)
             else:
-                in_table, by_journal = each.in_table or "nothing", each.by_journal or "nothing"
-                print(f"{each.entry}: the table has {in_table}; the journal gives {by_journal}")
+                print(each)
+    coverage = verification.coverage
+    if coverage.behind and not (coverage.commands or coverage.entries or count):
+        since = " since the backup" if coverage.backup else ""
+        raise PosbookError(f"no keeper has applied anything{since} yet, so there is nothing to verify; start a worker")
     verdict = f"{count:,} difference{'s' * (count != 1)}" if count else "the tables agree with the journal"
-    checked = f"{verification.commands:,} commands and {verification.entries:,} entries"
-    checked += f" in {verification.partitions} partitions"
-    if verification.behind:
-        checked += f". Not checked: what partition {', '.join(map(str, verification.behind))} has yet to apply"
-        if not verification.commands and not count:
-            raise PosbookError("no keeper has applied anything yet, so there is nothing to verify; start a worker")
-    print(f"{verdict}: {checked}", file=sys.stderr if as_json else sys.stdout)
+    print(f"{verdict}: {'. '.join(_sentences(coverage))}", file=sys.stderr if as_json else sys.stdout)
     raise Exit(int(bool(count)))
+
+
+def _sentences(coverage: Coverage) -> Iterator[str]:
+    """Say what `verify` covered."""
+    yield f"{coverage.commands:,} commands and {coverage.entries:,} entries in {coverage.partitions} partitions"
+    after = f" after {coverage.after_number}" if coverage.backup else ""
+    yield f"Summed: each position's postings, and the sequence numbers{after} up to {coverage.last_number}"
+    if coverage.unused_backup:
+        yield f"Not used: {coverage.unused_backup}, which was made under another version of the rules"
+    if coverage.of_other_rules:
+        is_all = len(coverage.of_other_rules) == coverage.partitions
+        what = "nothing" if is_all else f"all but partition {', '.join(map(str, coverage.of_other_rules))}"
+        yield (
+            f"Replayed: {what}, as the journal has commands of another version of the rules;"
+            " a `posbook backup` would let what follows it be replayed"
+        )
+    else:
+        yield "Replayed: from " + (f"the backup {coverage.backup}" if coverage.backup else "the journal's start")
+    if coverage.is_on_top_of_backup:
+        yield "Not read: the changelog from before the backup"
+    if coverage.behind:
+        yield f"Not checked: what partition {', '.join(map(str, coverage.behind))} has yet to apply"
 
 
 def _destination(loaded: settings.Settings, name: str) -> Destination:

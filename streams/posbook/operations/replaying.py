@@ -6,11 +6,13 @@ from functools import cache
 
 from msgspec import Raw
 
+from posbook.book import upgrade
 from posbook.book.numbers import EXACT
 from posbook.engine.clients import first_offsets
 from posbook.engine.cluster import Cluster
 from posbook.engine.reading import read_committed
 from posbook.engine.stage import Record, TaskContext
+from posbook.engine.store import Store
 from posbook.engine.transaction import Transaction
 from posbook.errors import PosbookError
 from posbook.settings import Settings
@@ -29,6 +31,7 @@ from posbook.topology.records.resumable import Progress
 from posbook.topology.replies.outbox import Outbox
 from posbook.topology.topics.names import Topics
 
+CHUNK_BYTES = 4 << 20
 _NEVER_FULL = 1 << 62
 
 
@@ -77,6 +80,15 @@ def scratch_keeper(table: Readable, configuration: Command) -> Keeper:
     keeper = Keeper(settings, silent_outbox(), TaskContext(0, configuration.partitions, table, lambda _: None))
     keeper.start(Transaction(table, _NEVER_FULL))
     return keeper
+
+
+def upgrade_copy(table: Store) -> None:
+    """Bring a copy of a keeper's table to the current stored format, as its keeper would."""
+    while upgrade.is_due(table):
+        transaction = Transaction(table, CHUNK_BYTES)
+        with localcontext(EXACT):
+            any(transaction.is_full() for _ in upgrade.run(transaction))
+        table.write(transaction.writes.items(), table.stamp.next_offset, is_current=True)
 
 
 class Replay:

@@ -15,7 +15,14 @@ from posbook.engine.transaction import Send, TopicPartition, Transaction
 from posbook.errors import BrokenInvariantError, PosbookError
 from posbook.operations.copies import Report, scratch_store
 from posbook.operations.cuts import Cut
-from posbook.operations.replaying import commands_in, journal_of, scratch_keeper, silent_outbox
+from posbook.operations.replaying import (
+    CHUNK_BYTES,
+    commands_in,
+    journal_of,
+    scratch_keeper,
+    silent_outbox,
+    upgrade_copy,
+)
 from posbook.settings import Settings
 from posbook.storage.table import Readable, numbered
 from posbook.topology.assembler.spool import GATHERING
@@ -25,15 +32,13 @@ from posbook.topology.records.parts import Count, Decision, Ended, SpooledReport
 from posbook.topology.records.resumable import Progress
 from posbook.topology.topics.names import Topics
 
-_CHUNK_BYTES = 4 << 20
-
 
 def _run(stage: Stage, store: Store, records: Iterable[Record], take: Callable[[Send], None] | None = None) -> None:
     """Apply records as a task does, going on from the table's cursor. `take` is given what the stage sends."""
     for record in records:
         is_finished = False
         while not is_finished:
-            transaction = Transaction(store, _CHUNK_BYTES)
+            transaction = Transaction(store, CHUNK_BYTES)
             is_finished = bool(stage.process([record], transaction))
             store.write(transaction.writes.items(), store.stamp.next_offset, is_current=True)
             if take is not None:
@@ -80,6 +85,7 @@ def roll_forward(
             for partition, table in enumerate(keepers):
                 report(f"rolling keeper {partition} forward")
                 _roll_keeper(cluster, cut, partition, table, unsent if partition in still else None)
+                upgrade_copy(table)
             for partition, table in enumerate(assemblers):
                 report(f"rolling assembler {partition} forward")
                 place = (Topics(cut.prefix).reports, partition)

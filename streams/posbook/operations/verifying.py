@@ -1,155 +1,185 @@
-"""Replaying the journal, and comparing what it gives with a keeper's table."""
+"""Checking a book: the sums that need no rules, and a replay of the commands that these rules applied."""
 
 import time
 from collections.abc import Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from itertools import islice
 from pathlib import Path
-from zlib import crc32
 
-from msgspec import DecodeError, Struct, msgpack
-
-from posbook.book import keys
-from posbook.book.day import DAYS, Day
-from posbook.book.numbers import plain
-from posbook.book.position import POSITIONS
-from posbook.engine import offsets
+from posbook.book import audit, upgrade
+from posbook.book.rules import RULES_VERSION
+from posbook.engine import offsets, topic_identity
 from posbook.engine.cluster import Cluster
 from posbook.engine.reading import places_of
 from posbook.engine.store import Store, read_only
-from posbook.errors import BrokenInvariantError, PosbookError
-from posbook.messages.values import shown
-from posbook.operations.copies import Report, catch_up, scratch_store
-from posbook.operations.replaying import Replay, commands_in, journal_of
+from posbook.errors import PosbookError
+from posbook.operations.baselines import Baseline, baseline_of
+from posbook.operations.copies import BATCH_ENTRIES, Report, catch_up, scratch_store
+from posbook.operations.differences import Difference, differences_between, fault, name_of
+from posbook.operations.following import Follower
+from posbook.operations.numbering import Numbering
+from posbook.operations.replaying import commands_in, journal_of, upgrade_copy
 from posbook.storage.table import Readable
-from posbook.topology.records.journal import CloseStep
-from posbook.topology.records.resumable import CURSOR, CURSORS, Cursor, Progress
+from posbook.topology.records.journal import CHECKPOINT_KEY, CHECKPOINTS, Request
+from posbook.topology.records.resumable import CURSOR, CURSORS, Progress
 from posbook.topology.topics.lost_topics import check_table, refuse_a_loss
 from posbook.topology.topics.names import Topics
 
-_WRITES_IN_MEMORY = 20_000
 _WAITS_FOR_A_CLOSE = 60
-_WHAT = {
-    keys.POSITION: "position",
-    keys.EARLIER_DAY: "earlier day of",
-    keys.ACCOUNT: "latest date of",
-    keys.POSTING: "posting",
-    keys.REQUEST_ID: "request id",
-    keys.AMENDED: "latest report of trade",
-    keys.FILL: "side of a trade of",
-    keys.LISTING: "prices and terms of",
-}
+_MOST_KEYS_REMEMBERED = 100_000
 
 
-class Difference(Struct):
-    """None means that the entry is not there."""
+@dataclass
+class Coverage:
+    """What a verification has covered. `commands` are those that the tables have applied, since any backup."""
 
-    partition: int
-    entry: str
-    in_table: str | None
-    by_journal: str | None
-
-
-class _AmidCloseError(PosbookError):
-    pass
+    partitions: int = 0
+    commands: int = 0
+    entries: int = 0
+    backup: str | None = None
+    unused_backup: str | None = None  # one that was given, and is of other rules
+    after_number: int = 0
+    last_number: int = 0
+    is_on_top_of_backup: bool = False  # the changelog from before the backup was not read
+    of_other_rules: list[int] = field(default_factory=list)  # the partitions that were not replayed
+    behind: list[int] = field(default_factory=list)  # the partitions whose journal goes on past their table
 
 
 class Verification:
-    """Iterate over it for the differences. With `data_dir` a worker's stores are checked, and else the changelog."""
+    """Iterate over it for the differences, and then see `coverage`.
 
-    def __init__(self, cluster: Cluster, data_dir: Path | None, report: Report) -> None:
-        self._cluster, self._data_dir, self._report = cluster, data_dir, report
-        self._topics = Topics(cluster.settings.prefix)
-        self.partitions = self.commands = self.entries = 0
-        self.behind: list[int] = []  # the partitions whose journal goes on past their table
+    With `data_dir` a worker's stores are checked, and else the changelog: on top of a backup only what came after it,
+    unless `reads_whole_changelog` is set or a tombstone may be gone.
+    """
+
+    def __init__(
+        self,
+        cluster: Cluster,
+        data_dir: Path | None,
+        report: Report,
+        backup: Path | None = None,
+        reads_whole_changelog: bool = False,
+    ) -> None:
+        self._cluster, self._data_dir, self._report, self._backup = cluster, data_dir, report, backup
+        self._topics, self._reads_whole_changelog = Topics(cluster.settings.prefix), reads_whole_changelog
+        self.coverage = Coverage()
 
     def __iter__(self) -> Iterator[Difference]:
-        refuse_a_loss(self._cluster, self._topics)
-        for changelog in places_of(self._cluster, self._topics.keeper_changelog):
-            partition = changelog[1]
-            if self._data_dir is not None:
-                if (path := self._data_dir / self._cluster.settings.prefix / f"keeper-{partition}").exists():
-                    with read_only(path) as stored:
-                        yield from self._compare(partition, stored)
-                continue
-            with scratch_store() as table:
-                for waits_left in reversed(range(_WAITS_FOR_A_CLOSE)):
-                    catch_up(table, self._cluster, changelog, self._report)
-                    check_table(self._cluster, self._topics, table)
-                    try:
-                        yield from self._compare(partition, table)
-                        break
-                    except _AmidCloseError:
-                        if not waits_left:
-                            raise
-                        time.sleep(1)
-        if not self.partitions:
-            raise PosbookError(
-                f"{self._data_dir} holds no keeper's table of the book '{self._cluster.settings.prefix}'"
+        cluster, coverage = self._cluster, self.coverage
+        refuse_a_loss(cluster, self._topics)
+        partitions = len(places_of(cluster, self._topics.keeper_changelog))
+        if self._data_dir is not None and not any(map(self._store_path, range(partitions))):
+            raise PosbookError(f"{self._data_dir} holds no keeper's table of the book '{cluster.settings.prefix}'")
+        with (
+            baseline_of(cluster, self._backup, self._report) as given,
+            scratch_store() as own,
+            scratch_store() as spans,
+        ):
+            baseline = given if given and given.cut.rules_version == RULES_VERSION else None
+            if given is not None and baseline is None:
+                coverage.unused_backup = given.name
+            if baseline is not None:
+                coverage.backup, coverage.after_number = baseline.name, baseline.cut.sequence_number
+                reads_all = self._data_dir is not None or self._reads_whole_changelog
+                coverage.is_on_top_of_backup = not reads_all and baseline.misses_no_deletion()
+            numbering = Numbering(cluster, partitions, baseline.cut if baseline else None, own, spans, self._report)
+            coverage.last_number = numbering.last_number
+            for partition in range(partitions):
+                yield from self._check_partition(partition, baseline, numbering)
+            yield from numbering.finish()
+
+    def _store_path(self, partition: int) -> Path | None:
+        path = self._data_dir and self._data_dir / self._cluster.settings.prefix / f"keeper-{partition}"
+        return path if path and path.exists() else None
+
+    def _check_partition(self, partition: int, baseline: Baseline | None, numbering: Numbering) -> Iterator[Difference]:
+        with ExitStack() as stack:
+            replayed, copy = (stack.enter_context(scratch_store()) for _ in range(2))
+            if baseline is not None:
+                baseline.load(partition, *((replayed, copy) if self.coverage.is_on_top_of_backup else (replayed,)))
+            table = self._open_table(partition, copy, stack)
+            if table is not None and baseline is not None:
+                reached = offsets.stored(table, (self._topics.journal, partition))
+                if reached < baseline.cut.keepers[partition].journal_offset:
+                    self.coverage.behind.append(partition)
+                    table = None
+            faults: list[Difference] = []
+            follower = (
+                None
+                if table is None
+                else Follower(self._topics, partition, table, replayed, baseline.cut if baseline else None)
             )
+            for count, (offset, index, item, command) in enumerate(numbering.commands_of(partition, faults), 1):
+                if follower is not None:
+                    follower.see(offset, index, item, command, faults)
+                while faults:
+                    yield faults.pop(0)
+                if not count % BATCH_ENTRIES:
+                    self._report(f"reading journal partition {partition}: {count:,} commands")
+            if table is not None and follower is not None:
+                yield from self._check_table(partition, table, follower)
 
-    def _compare(self, partition: int, table: Readable) -> Iterator[Difference]:
-        with scratch_store() as replayed:
-            self._replay(partition, table, replayed)
-            self.partitions += 1
-            for key, ours, theirs in _side_by_side(table, replayed):
-                self.entries += 1
-                if ours != theirs:
-                    yield Difference(partition, _entry(key), _value(key, ours), _value(key, theirs))
+    def _open_table(self, partition: int, copy: Store, stack: ExitStack) -> Readable | None:
+        """Return the table as it is between two commands, or None if the worker has none."""
+        amid = PosbookError(f"partition {partition} is in the middle of a close or an upgrade; verify it afterwards")
+        if self._data_dir is not None:
+            if (path := self._store_path(partition)) is None:
+                return None
+            if self._is_amid_a_change(partition, stored := stack.enter_context(read_only(path))):
+                raise amid
+            return stored
+        for _ in range(_WAITS_FOR_A_CLOSE):
+            catch_up(copy, self._cluster, (self._topics.keeper_changelog, partition), self._report)
+            if not self.coverage.is_on_top_of_backup or copy.get(topic_identity.KEY):
+                check_table(self._cluster, self._topics, copy)
+            if not self._is_amid_a_change(partition, copy):
+                return copy
+            time.sleep(1)
+        raise amid
 
-    def _replay(self, partition: int, table: Readable, into: Store) -> None:
-        """Up to the very command that the table has reached, so that the book may be running meanwhile."""
-        cursor = CURSORS.decode(saved) if (saved := table.get(CURSOR)) else Cursor(0, Progress())
-        reached, replay, count = offsets.stored(table, (self._topics.journal, partition)), Replay(into), 0
-        for offset, index, item, command in commands_in(journal_of(self._cluster, partition)):
-            if offset >= reached and index >= cursor.index:
-                if isinstance(command, CloseStep) and cursor.progress != Progress():
-                    raise _AmidCloseError(f"partition {partition} is in the middle of a close; verify it afterwards")
-                self.behind.append(partition)
-                break
-            replay.apply(item, command)
-            count += 1
-            if len(replay.transaction.writes) > _WRITES_IN_MEMORY:
-                into.write(replay.transaction.writes.items(), 0, is_current=True)
-                replay.begin()
-                self._report(f"replaying partition {partition}: {count:,} commands")
-        into.write(replay.transaction.writes.items(), 0, is_current=True)
-        self.commands += count
+    def _is_amid_a_change(self, partition: int, table: Readable) -> bool:
+        """A request that is half answered has changed nothing yet."""
+        if upgrade.is_under_way(table):
+            return True
+        if (cursor := CURSORS.get(table, CURSOR)) is None or cursor.progress == Progress():
+            return False
+        records = journal_of(self._cluster, partition, offsets.stored(table, (self._topics.journal, partition)))
+        return any(
+            type(each[3]) is not Request for each in islice(commands_in(records), cursor.index, cursor.index + 1)
+        )
 
-
-def _side_by_side(first: Readable, second: Readable) -> Iterator[tuple[bytes, bytes | None, bytes | None]]:
-    """The book's own entries: not the engine's, which start with a zero byte, nor the cursor."""
-    lefts, rights = ((entry for entry in table.scan(b"", b"\x01") if entry[0] != CURSOR) for table in (first, second))
-    left, right = next(lefts, None), next(rights, None)
-    while left or right:
-        key = min(entry[0] for entry in (left, right) if entry)
-        ours, theirs = (entry[1] if entry and entry[0] == key else None for entry in (left, right))
-        yield key, ours, theirs
-        left, right = left if ours is None else next(lefts, None), right if theirs is None else next(rights, None)
-
-
-def _entry(key: bytes) -> str:
-    letter, rest = key[:1], key[1:]
-    if letter in (keys.POSTING, keys.AMENDED):
-        rest = b"%d of %b" % (int.from_bytes(rest[:8]), rest[8:])
-    elif letter == keys.FILL:
-        rest = b"%b number %d" % (rest[:-12], int.from_bytes(rest[-12:-4]))
-    words = " ".join(filter(None, (rest if letter in _WHAT else key).decode(errors="replace").split("\0")))
-    return shown(f"{_WHAT.get(letter, 'entry')} {words}", 300)
-
-
-def _day(day: Day) -> str:
-    rows = " ".join(f"{name}={plain(each.long)}/{plain(each.short)}" for name, each in day.reported_rows().items())
-    return f"{day.date} {rows}"
+    def _check_table(self, partition: int, table: Readable, follower: Follower) -> Iterator[Difference]:
+        coverage, differing = self.coverage, set[bytes]()
+        coverage.partitions += 1
+        coverage.commands += follower.commands
+        coverage.entries += sum(key != CURSOR for key, _ in table.scan(b"", b"\x01"))
+        coverage.behind += [partition] * follower.is_behind
+        coverage.of_other_rules += [partition] * follower.met_other_rules
+        if (replayed := follower.finish()) is not None:
+            for key, difference in differences_between(partition, table, replayed):
+                if len(differing) < _MOST_KEYS_REMEMBERED:
+                    differing.add(key)
+                yield difference
+        serial = checkpoint.serial if (checkpoint := CHECKPOINTS.get(table, CHECKPOINT_KEY)) else 0
+        if serial != follower.serial and CHECKPOINT_KEY not in differing:
+            yield Difference(partition, f"last checkpoint of keeper {partition}", str(serial), str(follower.serial))
+        if follower.is_amid_import:  # a position may be there, and its postings not yet
+            return
+        self._report(f"adding up the postings of partition {partition}")
+        for key, text in _discrepancies(table):
+            if key not in differing:
+                yield fault(partition, f"{name_of(key)}: {text}")
 
 
-def _value(key: bytes, value: bytes | None) -> str | None:
-    """The hash tells two apart that differ in something that is not shown."""
-    if value is None:
-        return None
-    try:
-        if key.startswith((keys.POSITION, keys.EARLIER_DAY)):
-            text = _day(POSITIONS.decode(value).latest if key.startswith(keys.POSITION) else DAYS.decode(value))
-        else:
-            text = repr(msgpack.decode(value[1:]))
-    except (DecodeError, BrokenInvariantError):
-        text = "unreadable"
-    return f"{shown(text, 200)} [{crc32(value):08x}]"
+def _discrepancies(table: Readable) -> Iterator[audit.Discrepancy]:
+    """A table that this release has not yet touched is given its postings on a copy."""
+    if not upgrade.is_due(table):
+        yield from audit.discrepancies(table)
+        return
+    with scratch_store() as copy:
+        entries = table.scan(b"", b"\x01")
+        while batch := list(islice(entries, BATCH_ENTRIES)):
+            copy.write(batch, 0, is_current=True)
+        upgrade_copy(copy)
+        yield from audit.discrepancies(copy)

@@ -71,7 +71,9 @@ def check(cluster: Cluster, topics: Topics) -> list[TopicProblem]:
             )
         if name == topics.journal and (config["retention.ms"], config["retention.bytes"]) != ("-1", "-1"):
             problems.append(
-                TopicProblem(f"{name} is not kept for ever, so `verify` and `explain` will stop working", False)
+                TopicProblem(
+                    f"{name} is not kept for ever, so `verify` will need a backup that it still reaches", False
+                )
             )
     return problems + [
         TopicProblem(text, False) for text in (*_unread(cluster, topics, counts), *ways_round(cluster.settings))
