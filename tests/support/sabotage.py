@@ -13,7 +13,7 @@ import faust
 import psutil
 
 from posbook.book import maintenance
-from posbook.cli.main import main
+from posbook.__main__ import main
 from posbook.engine import committer, task, topic_identity
 from posbook.engine.committer import Committer
 from posbook.engine.tables import Recovery
