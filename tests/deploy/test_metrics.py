@@ -59,6 +59,7 @@ def test_input_that_waits_shows_as_lag_while_the_worker_stays_healthy(workers, f
     wait_until(lambda: Scrape(port).total("posbook_lag_records") == 0, lambda: Scrape(port).text, 20)
 
 
+@pytest.mark.serial
 def test_a_file_that_cannot_be_written_is_pending_and_then_failed(workers, firm):
     port = free_port()
     workers.start(http_port=port, partitions=1, delivery_deadline_seconds=3).ready()

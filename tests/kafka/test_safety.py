@@ -100,6 +100,7 @@ def test_a_book_that_lost_a_topic_does_not_go_on_even_from_an_empty_disk(workers
 
 
 @pytest.mark.parametrize("name", ["sequencer.changelog", "keeper.changelog"])
+@pytest.mark.serial
 def test_a_changelog_that_is_made_again_under_a_worker_is_never_restored_from(workers, firm, name, tmp_path):
     worker = workers.start(partitions=1).ready()
     for number in range(3):
@@ -196,6 +197,7 @@ def test_missing_topics_are_named_when_they_may_not_be_made(workers):
     assert f"{workers.prefix}.journal" in workers.start(create_topics=False).refusal()
 
 
+@pytest.mark.serial
 def test_an_expired_transactional_id_costs_a_restart_at_most(own_broker, prefix, tmp_path):
     broker = own_broker(
         "transactional.id.expiration.ms=1500", "transaction.remove.expired.transaction.cleanup.interval.ms=300"
