@@ -12,8 +12,8 @@ import uuid
 import faust
 import psutil
 
-from posbook.book import maintenance
 from posbook.__main__ import main
+from posbook.book import maintenance
 from posbook.engine import committer, task, topic_identity
 from posbook.engine.committer import Committer
 from posbook.engine.tables import Recovery
