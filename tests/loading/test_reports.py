@@ -157,7 +157,7 @@ def test_a_report_as_csv(dry):
         "SettlPriceType": "1",
         "PriorSettlPrice": "2",
         "PREM": "-850",
-        "SETL": "3",
+        "CASH": "3",
         "Text": "pledged=4",
         "PosMaintRptID": "R1",
     }

@@ -2,27 +2,20 @@
 
 from typing import Annotated
 
-from rich.console import Console
-from rich.progress import Progress
-from typer import Argument, Exit, Option
+from typer import Exit, Option
 
 from posbook import settings
-from posbook.cli import display, options
+from posbook.cli import close_display, display, options
 from posbook.client.client import Client
-from posbook.topology.replies.summaries import Summary
+from posbook.client.results import NoReplyError
 
 
 def close_day(
-    date: Annotated[
-        str,
-        Argument(metavar="DATE", callback=options.business_date, help="The business date, as YYYYMMDD or YYYY-MM-DD."),
-    ],
-    dry_run: Annotated[
-        bool, Option("--dry-run", help="Only list what is missing and what would be exercised.")
-    ] = False,
-    sender: Annotated[
-        str | None, Option(metavar="ID", help="An operator.", show_default="the first in the settings")
-    ] = None,
+    date: options.BusinessDate,
+    dry_run: Annotated[bool, Option("--dry-run", help="Only show what the close would do, and what it lacks.")] = False,
+    reason: options.Reason = None,
+    yes: Annotated[bool, Option("--yes", "-y", help="On a terminal, close without a dry run or a question.")] = False,
+    sender: options.Operator = None,
     as_json: options.Json = False,
     brokers: options.Brokers = None,
     prefix: options.Prefix = None,
@@ -31,19 +24,29 @@ def close_day(
 ) -> None:
     """Close a business date: exercise, assign, let expire, settle, and freeze it.
 
-    Earlier open dates close with it. Exits with 1, and changes nothing, if a price or a term is missing or no
-    worker answers. A close that times out after it was sent still finishes.
+    Earlier open dates close with it. On a terminal it shows the dry run and asks first. Exits with 1, and changes
+    nothing, if the book refuses or no worker answers. A close that times out after it was sent still finishes.
     """
     loaded = settings.load(config, brokers=brokers, prefix=prefix)
-    errors = Console(stderr=True)
-    bar = Progress(console=errors, transient=True, disable=not errors.is_terminal)
-    with Client(loaded, sender=sender or loaded.operator(), timeout_seconds=timeout) as client, bar:
-        task = bar.add_task("waiting for the book", total=None)
-
-        def show(progress: Summary) -> None:
-            said = f"{progress.status}: {progress.positions_done:,} positions"
-            bar.update(task, description=said, total=progress.positions or None, completed=progress.positions_done)
-
-        summary = client.close_day(date, dry_run=dry_run, on_progress=show)
-    display.print_json(summary) if as_json else display.console().print(display.close_summary(summary))
+    with Client(loaded, sender=sender or loaded.operator(), timeout_seconds=timeout) as client:
+        if not dry_run and not yes and display.can_ask():
+            _review(client, date, as_json, timeout)
+        with close_display.progress_bar() as show:
+            summary = client.close_day(date, dry_run=dry_run, reason=reason, on_progress=show)
+    close_display.print_summary(summary, as_json)
     raise Exit(int(bool(summary.missing)))
+
+
+def _review(client: Client, date: str, as_json: bool, timeout: float) -> None:
+    """Show the dry run, and end the command unless the date can be closed and the user agrees."""
+    try:
+        with close_display.progress_bar() as show:
+            dry_run = client.close_day(date, dry_run=True, on_progress=show)
+    except NoReplyError:
+        raise NoReplyError(timeout, cause="The close was not sent; is `posbook run` up?") from None
+    close_display.print_summary(dry_run, as_json)
+    if dry_run.missing or dry_run.status != "dry run":
+        raise Exit(int(dry_run.status != "already closed"))
+    if not display.confirm(f"Close {date}?"):
+        print(f"{date} is not closed; nothing has changed")
+        raise Exit(1)

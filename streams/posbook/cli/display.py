@@ -7,7 +7,7 @@ from decimal import Decimal
 
 from msgspec import json, structs
 from rich import box
-from rich.console import Console, Group
+from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
@@ -18,7 +18,6 @@ from posbook.client.results import Position, Sides, Trade
 from posbook.formats.records import RecordCodec, format_of
 from posbook.formats.tagvalue import writer
 from posbook.messages.message import Format, Message
-from posbook.topology.replies.summaries import Summary
 
 _ROW_ORDER = ("SOD", *POSITION_TYPES.values(), *DISPOSITIONS)
 
@@ -26,6 +25,17 @@ _ROW_ORDER = ("SOD", *POSITION_TYPES.values(), *DISPOSITIONS)
 def console() -> Console:
     """Return a console for standard output. In a pipe there is no colour, and no line is folded."""
     return Console(width=None if sys.stdout.isatty() else 10_000, highlight=False)
+
+
+def can_ask() -> bool:
+    """Return whether a person would see a question and could answer it."""
+    return all(stream is not None and stream.isatty() for stream in (sys.stdin, sys.stdout))
+
+
+def confirm(question: str) -> bool:
+    """Ask a question on the terminal. Anything but "y" or "yes" is a no."""
+    print(f"{question} [y/N] ", end="", flush=True)
+    return sys.stdin.buffer.readline().strip().lower() in (b"y", b"yes")
 
 
 @contextmanager
@@ -94,21 +104,24 @@ def positions_table(positions: Sequence[Position]) -> Table:
     """Return a table with a row for each position. Quantities are long/short."""
     types = [name for name in dict.fromkeys(_ROW_ORDER) if any(name in each.rows for each in positions)]
     amounts = list(dict.fromkeys(name for each in positions for name in each.amounts))
+    currencies = sorted({currency for each in positions for currency in each.other_cash})
     rows = (
         (
             each.account,
             each.instrument.label(),
-            each.instrument.currency or "",
+            each.instrument.money_currency() or "",
             each.date.isoformat() if each.date else "",
             *("/".join(map(plain, each.rows.get(name, ()))) for name in types),
             f"{plain(each.long)}/{plain(each.short)}",
             _number(each.pledged or None),
             _number(each.price),
             *(_number(each.amounts.get(name)) for name in amounts),
+            *(_number(each.other_cash.get(currency)) for currency in currencies),
         )
         for each in positions
     )
-    return table(("Account", "Instrument", "Ccy", "Date"), (*types, "FIN", "Pledged", "Price", *amounts), rows)
+    money = (*amounts, *(f"CASH {currency}" for currency in currencies))
+    return table(("Account", "Instrument", "Ccy", "Date"), (*types, "FIN", "Pledged", "Price", *money), rows)
 
 
 def trades_table(trades: Sequence[Trade]) -> Table:
@@ -125,41 +138,3 @@ def change_line(change: Position | Trade) -> str:
         return f"{start}  {verb} {plain(change.quantity)} at {plain(change.price)}"
     final = " (final)" if change.is_final else ""
     return f"{start}  {change.date or ''}  FIN {plain(change.long)}/{plain(change.short)}{final}"
-
-
-def close_summary(summary: Summary) -> Group:
-    """Return a close's outcome for display: what was missing, what was exercised, and the net money."""
-    headline = {
-        "closed": f"{summary.date} is closed: {summary.positions:,} positions",
-        "already closed": f"{summary.date} was already closed; nothing has changed",
-        "dry run": f"{summary.date} {'cannot' if summary.missing else 'can'} be closed; nothing has changed",
-    }.get(summary.status, f"{summary.date} is not closed; nothing has changed")
-    parts: list[Text | Table] = [Text(headline, style="bold")]
-    if summary.open_since is not None:
-        parts.append(Text(f"  this close takes with it every date from {summary.open_since} on"))
-    parts += [Text(f"  {text}") for text in summary.missing]
-    if summary.exercises:
-        is_done = summary.status == "closed"
-        rows = (
-            (
-                each.instrument,
-                each.on_request,
-                each.by_the_close,
-                each.assigned * is_done,
-                each.assigned_outside * is_done,
-            )
-            for each in summary.exercises
-        )
-        parts.append(table(("Exercised",), ("On request", "By the close", "Assigned", "Assigned outside"), rows))
-    if left_out := summary.missing_count - len(summary.missing) + summary.exercises_count - len(summary.exercises):
-        parts.append(Text(f"  and {left_out:,} more"))
-    if summary.money:
-        names = sorted({name for amounts in summary.money.values() for name in amounts})
-        money = (
-            (currency or "unknown", *(amounts.get(name, "") for name in names))
-            for currency, amounts in summary.money.items()
-        )
-        parts.append(table(("Net money",), names, money))
-    if summary.seed is not None and summary.exercises:
-        parts.append(Text(f"assigned by a random wheel, with seed {summary.seed}"))
-    return Group(*parts)

@@ -16,6 +16,7 @@ from posbook.cli import (
     explain,
     load,
     positions,
+    reopen_day,
     run,
     send,
     simulate,
@@ -43,6 +44,7 @@ _COMMANDS: dict[str, list[tuple[str, Callable[..., None], str]]] = {
     ],
     "Operate it": [
         ("close-day", close_day.close_day, f"20260317 --dry-run {_AT}"),
+        ("reopen-day", reopen_day.reopen_day, f"20260317 --reason 'wrong ES price' {_AT}"),
         ("explain", explain.explain, f"A1 IBM --firm FIRM1 {_AT}"),
         ("deliveries", deliveries.deliveries, f"--retry 42 {_AT}"),
         ("topics", topics.topics, "--acls --config posbook.toml"),

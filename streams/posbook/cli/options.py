@@ -17,6 +17,11 @@ def business_date(text: str | None) -> str | None:
         raise BadParameter(f"'{shown(text or '')}' is not a date, as YYYYMMDD or YYYY-MM-DD") from None
 
 
+BusinessDate = Annotated[
+    str, Argument(metavar="DATE", callback=business_date, help="The business date, as YYYYMMDD or YYYY-MM-DD.")
+]
+Operator = Annotated[str | None, Option(metavar="ID", help="An operator.", show_default="the first in the settings")]
+Reason = Annotated[str | None, Option(metavar="TEXT", help="Why, for the history. It is sent as Text(58).")]
 Brokers = Annotated[str | None, Option(metavar="HOST:PORT", help="Kafka brokers, separated by commas.")]
 Config = Annotated[Path | None, Option(metavar="FILE", help="A TOML file of settings.")]
 Prefix = Annotated[str | None, Option(metavar="NAME", help="Replaces 'posbook' in topic names and the group id.")]

@@ -1,7 +1,6 @@
 """The Python client: requests as calls, replies as results, and refusals as exceptions."""
 
 import time
-from collections.abc import Callable
 from datetime import date as Date
 from decimal import Decimal
 from types import TracebackType
@@ -16,17 +15,16 @@ from posbook.book.instructions import ABANDON, ADJUSTMENT, EXERCISE, FINAL, MINU
 from posbook.book.instrument import Instrument
 from posbook.book.maintenance import CANCEL, NEW
 from posbook.book.reports import Level
-from posbook.client.closing import check_book_answers, follow_close
+from posbook.client.closing import OnProgress, send_status
 from posbook.client.connection import Connection
 from posbook.client.mailbox import Mailbox, check_accepted
-from posbook.client.requests import new_id, request
 from posbook.client.results import Receipt, RefusedError, Snapshot
 from posbook.client.subscription import Subscription
 from posbook.errors import PosbookError
 from posbook.messages.instruments import instrument_fields
 from posbook.messages.message import Fields
 from posbook.messages.position_requests import SUBSCRIBE
-from posbook.messages.reference_data import CLOSED, PRE_CLOSE
+from posbook.messages.reference_data import CLOSED, OPEN, PRE_CLOSE
 from posbook.settings import Settings
 from posbook.topology.replies.notices import Notice
 from posbook.topology.replies.summaries import Summary
@@ -224,26 +222,21 @@ class Client:
             raise
 
     def close_day(
-        self, date: Date | str, *, dry_run: bool = False, on_progress: Callable[[Summary], object] | None = None
+        self, date: Date | str, *, dry_run: bool = False, reason: str | None = None, on_progress: OnProgress = None
     ) -> Summary:
         """Close a business day, or with `dry_run` only check that it could be, and return the summary.
 
         The sender must be an operator. A close that lacks prices comes back as a summary with the status "refused".
         """
-        connection, asked = Connection(self._connection.settings, self._mailbox.sender, with_closes=True), new_id()
-        body = {
-            "TradingSessionID": "1",
-            "TradSesReqID": asked,
-            "TradeDate": date,
-            "TradSesStatus": PRE_CLOSE if dry_run else CLOSED,
-        }
-        try:
-            if not dry_run:
-                check_book_answers(connection, self._mailbox.sender, self._mailbox.timeout_seconds)
-            self._connection.send(request("h", self._mailbox.sender, connection.settings.comp_id, None, body))
-            return follow_close(connection, asked, self._mailbox.timeout_seconds, on_progress)
-        finally:
-            connection.close()
+        status = PRE_CLOSE if dry_run else CLOSED
+        return send_status(self._connection, self._mailbox, status, date, reason, on_progress)
+
+    def reopen_day(self, date: Date | str, *, reason: str | None = None, on_progress: OnProgress = None) -> Summary:
+        """Take back the latest close, whose date is `date`, and return the summary or raise RefusedError.
+
+        The sender must be an operator. `reason` goes into the history of each position that changes.
+        """
+        return send_status(self._connection, self._mailbox, OPEN, date, reason, on_progress)
 
 
 def _query(

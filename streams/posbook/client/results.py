@@ -1,5 +1,6 @@
 """What the client gives back."""
 
+import re
 from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
@@ -7,8 +8,11 @@ from typing import NamedTuple
 
 from posbook.book.instrument import Instrument
 from posbook.errors import PosbookError
+from posbook.messages.amounts import read_money
 from posbook.messages.instruments import required_instrument
 from posbook.messages.message import Fields
+
+_PLEDGE = re.compile(r"pledged=([0-9.]+)")
 
 
 class NoReplyError(PosbookError, TimeoutError):
@@ -63,7 +67,8 @@ class Receipt:
 class Position:
     """A position is what one account holds of one instrument.
 
-    `long` and `short` are the FIN row. `rows` are by PosType(703), and `amounts` by PosAmtType(707).
+    `long` and `short` are the FIN row. `rows` are by PosType(703), and `amounts` by PosAmtType(707), in the
+    currency of the position's money. `other_cash` has cash adjustments in any other currency, by currency.
     """
 
     account: str
@@ -76,6 +81,7 @@ class Position:
     price: Decimal | None = None
     is_final: bool = False
     amounts: dict[str, Decimal] = field(default_factory=dict)
+    other_cash: dict[str, Decimal] = field(default_factory=dict)
 
     @classmethod
     def all_of(cls, fields: Fields) -> "list[Position]":
@@ -88,17 +94,19 @@ class Position:
             cash = ((required_instrument(entry), Decimal(entry["LongQty"])) for entry in entries)
             return [cls(account, instrument, None, available, Decimal(0)) for instrument, available in cash]
         rows = {row["PosType"]: Sides(Decimal(row["LongQty"]), Decimal(row["ShortQty"])) for row in entries}
-        text, price = fields.get("Text", ""), fields.get("SettlPrice")
+        pledge, price = _PLEDGE.match(fields.get("Text", "")), fields.get("SettlPrice")
+        money = read_money(fields)
         position = cls(
             account,
             required_instrument(fields),
             date.fromisoformat(fields["ClearingBusinessDate"]),
             *list(rows.values())[-1],
             rows=rows,
-            pledged=Decimal(text.removeprefix("pledged=") if text.startswith("pledged=") else 0),
+            pledged=Decimal(pledge[1] if pledge else 0),
             price=None if price is None else Decimal(price),
             is_final=fields.get("SettlPriceType") == "1",
-            amounts={row["PosAmtType"]: Decimal(row["PosAmt"]) for row in fields.get("NoPosAmt", ())},
+            amounts=money.amounts,
+            other_cash=money.other_cash,
         )
         return [position]
 

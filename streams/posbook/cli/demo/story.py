@@ -9,7 +9,7 @@ from rich.console import Console
 from rich.text import Text
 
 from posbook.book.dates import date_at
-from posbook.cli import display
+from posbook.cli import close_display, display
 from posbook.client.client import Client
 from posbook.client.connection import Connection, Reply
 from posbook.client.exchange import Exchange
@@ -77,7 +77,7 @@ class Story:
         for reply in self._connection.backlog(_PATIENCE_SECONDS):
             if reply.kind == "AW":
                 self._show(reply)
-        self._console.print(display.close_summary(summary))
+        self._console.print(close_display.close_summary(summary))
 
         self._chapter(
             "The money: FIRM1 gains on the future, and pays the premium and the strike. FIRM2 has the opposite."

@@ -20,7 +20,9 @@ _USED = {
         {*INSTRUMENT, "Type", "ClearingBusinessDate", "SettlPrice", "SettlPriceType", "MDEntryType"}
     ),
 }
-_IDENTITY = frozenset({"Symbol", "SecurityID", "MaturityMonthYear", "PutOrCall", "StrikePrice"})
+_IDENTITY = frozenset(
+    {"Symbol", "SecurityID", "MaturityMonthYear", "PutOrCall", "StrikePrice", "SymbolSfx", "OptAttribute"}
+)
 _SAMPLE_ROWS = 1000
 _MONTH = re.compile(r"20\d\d-?(0[1-9]|1[0-2])|[A-Za-z]{3}[- ]?\d\d")
 

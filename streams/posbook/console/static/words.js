@@ -21,6 +21,7 @@ export const MEANINGS = {
   FMTM: "Final mark",
   PREM: "Premium",
   SETL: "Settlement",
+  CASH: "Cash adjustment",
 };
 const REQUESTS = {
   1: "Exercise",

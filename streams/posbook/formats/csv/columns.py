@@ -20,11 +20,15 @@ IGNORED = "ignored"
 # Only the row of a trade has these.
 TRADE = ("TradeReportID", "TradeReportTransType", "TradeSide", "LastQty", "LastPx")
 
-REPORT = (
+CASH, OTHER_CASH = "CASH", "OtherCash"
+
+# A program may read a report's columns by their places, so a new column goes last.
+_LATER_TERMS = ("SymbolSfx", "OptAttribute", "UnderlyingSymbolSfx", "UnderlyingOptAttribute")
+_FIRST_REPORT = (
     "Firm",
     "Account",
     "ClearingBusinessDate",
-    *INSTRUMENT,
+    *(name for name in INSTRUMENT if name not in _LATER_TERMS),
     *(f"{row}{side}" for row in POSITION_TYPES for side in ("Long", "Short")),
     *PRICES,
     *AMOUNT_TYPES,
@@ -32,6 +36,9 @@ REPORT = (
     "PosMaintRptID",
     *TRADE,
 )
+REPORT = (*_FIRST_REPORT, *_LATER_TERMS, CASH, OTHER_CASH)
+# The header of a report file, in each release.
+REPORT_HEADERS = (_FIRST_REPORT, REPORT)
 
 _SYNONYMS = {
     "Firm": "firmid firmcode clearingfirm clearingfirmid clearingmember member memberid participant",
@@ -39,6 +46,8 @@ _SYNONYMS = {
     "ClearingBusinessDate": "date businessdate busdate bizdate bizdt clearingdate asof asofdate positiondate cob"
     " cobdate reportdate tradedate pricedate mdentrydate",
     "Symbol": "sym ticker tickersymbol instrument contract security product productcode stock asset root",
+    "SymbolSfx": "suffix sfx symbolsuffix shareclass",
+    "OptAttribute": "optat optionattribute seriesversion versionnumber",
     "SecurityID": "secid instrumentid isin cusip sedol",
     "SecurityIDSource": "idsource secidsource",
     "MaturityMonthYear": "maturity mmy month maturitymonth contractmonth expirymonth deliverymonth monthyear",

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Mapping
 from itertools import islice
 
 from posbook.formats.csv.cells import SPREADSHEET_ERRORS
-from posbook.formats.csv.columns import IGNORED, REPORT, column_named, plain
+from posbook.formats.csv.columns import CASH, IGNORED, OTHER_CASH, REPORT_HEADERS, column_named, plain
 from posbook.formats.csv.text import WINDOWS, BadFileError, Text
 
 MAX_LINES_ABOVE_HEADER = 100
@@ -25,10 +25,15 @@ class CsvTable:
     def __init__(self, text: Text, renamed: Mapping[str, str]) -> None:
         self.text, self.encoding, self._renamed = text, text.encoding(), renamed
         self.line, self.separator, self.header = self._find_header()
-        self.columns = [self._meaning(name or str(number)) for number, name in enumerate(self.header, 1)]
         self.is_encoding_guessed = self.encoding == WINDOWS and text.stated_encoding is None
         # posbook wrote it, so each cell is exactly what is meant.
-        self.is_own = self.separator == "," and tuple(self.header) == REPORT
+        self.is_own = self.separator == "," and tuple(self.header) in REPORT_HEADERS
+        self.columns = [self._meaning(name or str(number)) for number, name in enumerate(self.header, 1)]
+        if self.is_own:  # in another's file, a column of cash may be a balance
+            self.columns = [
+                IGNORED if name in (CASH, OTHER_CASH) else meaning
+                for name, meaning in zip(self.header, self.columns, strict=True)
+            ]
         # Where the row that has no line end starts, once `rows` has come to it.
         self.unended_line: int | None = None
 

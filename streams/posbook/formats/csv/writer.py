@@ -5,9 +5,11 @@ from collections.abc import Iterable, Iterator
 from functools import cache
 from typing import BinaryIO
 
+from posbook.book.numbers import plain
 from posbook.formats.csv.cells import inert
-from posbook.formats.csv.columns import AMOUNT_TYPES, PRICES, REPORT, ROW_SIDES, TRADE, UNDERLYING
+from posbook.formats.csv.columns import AMOUNT_TYPES, CASH, OTHER_CASH, PRICES, REPORT, ROW_SIDES, TRADE, UNDERLYING
 from posbook.messages import dictionary
+from posbook.messages.amounts import read_money
 from posbook.messages.dictionary import Kind
 from posbook.messages.instruments import TERMS
 from posbook.messages.message import Fields, Message
@@ -33,7 +35,7 @@ def write_reports(stream: BinaryIO, reports: Iterable[Message]) -> None:
 def _numbers() -> frozenset[str]:
     """Return the columns of numbers. A minus in these is a sign, and must stay bare."""
     decimals = (name for name, field in dictionary.fields().items() if field.kind is Kind.DECIMAL)
-    return frozenset((*ROW_SIDES, *AMOUNT_TYPES, *decimals))
+    return frozenset((*ROW_SIDES, *AMOUNT_TYPES, CASH, *decimals))
 
 
 def _text(value: str) -> str:
@@ -49,9 +51,10 @@ def _rows(fields: Fields) -> Iterator[dict[str, str]]:
     row["Firm"] = next(firms, None) or fields.get("TargetCompID", "")
     if len(underlyings := fields.get("NoUnderlyings", ())) == 1:
         row |= {name: underlyings[0][name] for name in UNDERLYING if name in underlyings[0]}
-    for amount in fields.get("NoPosAmt", ()):
-        if "PosAmt" in amount and (kind := amount.get("PosAmtType")) in (*AMOUNT_TYPES, "CASH"):
-            row["SETL" if kind == "CASH" else kind] = amount["PosAmt"]
+    if "NoPosAmt" in fields:
+        money = read_money(fields)
+        row |= {kind: plain(amount) for kind, amount in money.amounts.items() if kind in (*AMOUNT_TYPES, CASH)}
+        row[OTHER_CASH] = " ".join(f"{currency}={plain(amount)}" for currency, amount in money.other_cash.items())
     if "NoSides" in fields:
         yield row
     entries = fields.get("NoPositions", ())
