@@ -16,7 +16,7 @@ from pathlib import Path
 import psutil
 from confluent_kafka.admin import AdminClient
 
-from benchmarks import measures
+from benchmarks import age, measures
 from benchmarks.chart import chart
 from benchmarks.firm import Firm
 from benchmarks.mix import mix
@@ -38,6 +38,8 @@ TRIALS = {
     "book-100k": (POSBOOK, measures.many_accounts, 100_000),
     "book-1m": (POSBOOK, measures.many_accounts, 1_000_000),
     "account-1m": (POSBOOK, measures.one_account, 1_000_000),
+    "age": (POSBOOK, age.age, 5_000),
+    "age-kept": (POSBOOK, age.age_with_all_days_kept, 5_000),
 }
 
 
@@ -70,6 +72,7 @@ def main():
     parser.add_argument("trials", nargs="*", metavar="TRIAL", help=f"of {', '.join(TRIALS)}; all by default")
     parser.add_argument("--brokers", help="without it, a local Kafka is started")
     parser.add_argument("--rounds", type=int, default=3, help="how often each trial is run; 3 by default")
+    parser.add_argument("--size", type=int, help="in place of each trial's own number of messages or positions")
     parser.add_argument("--chart", type=Path, help="write an SVG of posbook and the peers")
     options = parser.parse_args()
     if unknown := set(options.trials) - set(TRIALS):
@@ -85,7 +88,8 @@ def main():
         )
         for _ in range(options.rounds):  # in turns, so that a noisy minute does not fall on one of them
             for name, results in rounds.items():
-                results.append(run(brokers, *TRIALS[name]))
+                command, measure, size = TRIALS[name]
+                results.append(run(brokers, command, measure, options.size or size))
                 print(name, {key: round(value, 1) for key, value in results[-1].items()}, file=sys.stderr, flush=True)
     medians = {
         name: {key: round(statistics.median(result[key] for result in results), 1) for key in results[0]}

@@ -11,6 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 from itertools import groupby
 from pathlib import Path
 
+from tests.chaos.backups import check_backup, take_backup
 from tests.chaos.checker import Checker
 from tests.chaos.cluster import Cluster
 from tests.chaos.faults import Faults, Supervisor
@@ -53,6 +54,7 @@ class Run:
         self.generator = Generator(seed, DAY, days=_DAYS, per_day=messages // _DAYS + 1, firms=firms, accounts=accounts)
         self.firm, self.messages, self.checker = firm, messages, Checker(self.generator.settings)
         self.supervisor = Supervisor(workers, self.generator.settings)
+        self.sent_path, self.backup = workers.folder / "sent.jsonl", None
 
     def listen(self, seconds=0):
         self.supervisor.look()
@@ -61,6 +63,8 @@ class Run:
         self.firm.received.clear()
 
     def send(self, window):
+        with self.sent_path.open("a") as sent:
+            sent.writelines(json.dumps([text, time_ms]) + "\n" for text, time_ms in window)
         for _, messages in groupby(window, key=lambda each: topic_for(each.text)):
             texts = []
             for text, time_ms in messages:
@@ -79,7 +83,7 @@ class Run:
             self.listen(0.1)
 
     def play(self, faults, names):
-        """The story keeps pace with the faults, so that each meets traffic."""
+        """The story keeps pace with the faults, so that each meets traffic. A backup begins with the middle one."""
         done, began = [], time.monotonic()
 
         def inflict():
@@ -93,13 +97,17 @@ class Run:
                     file=sys.stderr,
                     flush=True,
                 )
+                if index == len(names) // 2:
+                    workers = self.supervisor.workers
+                    backing_up = threads.submit(take_backup, workers, workers.folder / "backup.avro")
                 getattr(faults, name)()
                 done.append(name)
+            self.backup = backing_up.result() if names else None
 
         stopped, size = [], max(self.messages // 2000, 10)
-        with ThreadPoolExecutor(1) as thread:
+        with ThreadPoolExecutor(2) as threads:
             try:
-                inflicting = thread.submit(inflict)
+                inflicting = threads.submit(inflict)
                 for window in windows(self.generator, size):
                     self.send(window)
                     if inflicting.done():
@@ -126,18 +134,21 @@ class Run:
             self.listen(1)
 
 
-def verify(workers, supervisor):
-    """The changelog, and each worker's own stores. Only a disk that was scribbled on may turn out unreadable."""
+def verify(workers, supervisor, backup):
+    """The changelog, also from the backup, and each worker's stores. Only a disk scribbled on may be unreadable."""
     for slot in (0, 1):
         supervisor.take(slot).kill()
     command = ("verify", "--brokers", workers.brokers, "--prefix", workers.prefix)
     folders = [folder for folder in map(workers.data_dir, (0, 1)) if any(folder.glob("*/keeper-*"))]
     with ThreadPoolExecutor() as threads:
         of_disks = threads.map(lambda folder: posbook(*command, "--data-dir", folder, timeout=3600), folders)
-        of_changelog = posbook(*command, timeout=3600)
+        from_backup = backup and threads.submit(posbook, *command, "--backup", backup["file"], timeout=3600)
+        results = [("changelog", None, posbook(*command, timeout=3600))]
+    results += [("backup", None, from_backup.result())] if from_backup else []
+    results += [(folder.name, folder, result) for folder, result in zip(folders, of_disks, strict=True)]
     said = {}
-    for folder, result in [(None, of_changelog), *zip(folders, of_disks, strict=True)]:
-        text = said[folder.name if folder else "changelog"] = (result.stdout + result.stderr).strip()
+    for name, folder, result in results:
+        text = said[name] = (result.stdout + result.stderr).strip()
         is_excused = folder in supervisor.scribbled and "If it is damaged" in text
         assert result.returncode == 0 or is_excused or (folder and "in the middle of a close" in text), text
     return said
@@ -153,7 +164,8 @@ def chaos(folder, messages, names, seed):
         run.supervisor.start(0).ready()
         run.supervisor.start(1)
         run.play(Faults(random.Random(seed), run.supervisor, cluster, firm), names)
-        verified = verify(workers, run.supervisor)
+        verified = verify(workers, run.supervisor, run.backup)
+        imported = run.backup and check_backup(workers, run, run.backup)
         workers.is_quiet = True
     return {
         "seed": seed,
@@ -161,6 +173,7 @@ def chaos(folder, messages, names, seed):
         "faults": len(names),
         "replies": run.checker.heard,
         "verify": verified,
+        "backup": imported,
     }
 
 

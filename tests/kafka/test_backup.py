@@ -67,6 +67,10 @@ def test_a_backup_imports_with_other_partitions_and_goes_on(workers, firm, tmp_p
         tables_in(tmp_path / "changed.avro")
     with imported(workers, path, 3) as again:
         play(again, AFTERWARDS, calm)
+        place = ["--brokers", workers.brokers, "--prefix", again.prefix]
+        assert "is not of this book" in posbook("verify", "--backup", path, *place).stderr
+        said = posbook("verify", *place).stdout
+        assert said.startswith("the tables agree") and "Replayed: from the journal's start" in said
 
 
 def test_stages_that_stand_behind_the_cut_are_rolled_to_what_they_later_reach(workers, firm, tmp_path):

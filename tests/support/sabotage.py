@@ -23,6 +23,7 @@ from posbook.sinks import local
 from posbook.sinks.remote import RemoteSink
 from posbook.topology.assembler.stage import Assembler
 from posbook.topology.keeper import close as keeper_close
+from posbook.topology.sequencer import stage as sequencer_stage
 from posbook.topology.sequencer.close import Closer
 
 
@@ -205,6 +206,10 @@ def kill_in_long_report():
                 os.kill(os.getpid(), signal.SIGKILL)
 
     Committer.commit = commit
+
+
+def journal_older_rules():
+    sequencer_stage.RULES_VERSION -= 1
 
 
 def record_no_topic_ids():
