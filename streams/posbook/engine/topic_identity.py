@@ -26,5 +26,5 @@ def loss(name: str, how: str = "was deleted and made again") -> str:
     """Return the error text for a book that has lost this topic, with advice for the operator."""
     return (
         f"{name} {how}, though the rest of the book is there. Going on with an empty one would book or answer old input"
-        " again. Keep every topic and --data-dir as it is, and import the last export under a new prefix"
+        " again. Keep every topic and --data-dir as it is, and import the last backup under a new prefix"
     )
