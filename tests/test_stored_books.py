@@ -5,6 +5,8 @@ from pathlib import Path
 import pytest
 
 from posbook.engine.stage import Record
+from posbook.topology.records.bundles import RECORDS
+from posbook.topology.records.findings import Definition, decode_finding
 from tests.support.book import Book
 from tests.support.stored_book import AFTERWARDS, STORY, play, records_in
 from tests.support.workers import posbook
@@ -54,7 +56,9 @@ def test_the_journal_replays(folder):
     def but_the_sequencer(busy):
         """It has heard the keepers' part of the close already."""
         sequencer = book.simulation.tasks["posbook.gather", 0]
-        sequencer.source.clear()
+        for record in list(sequencer.source):
+            items = [item for item in RECORDS.decode(record.value) if isinstance(decode_finding(item), Definition)]
+            record.value = RECORDS.encode(items)
         return busy
 
     assert book.run(but_the_sequencer)

@@ -22,9 +22,11 @@ from posbook.errors import BrokenInvariantError
 from posbook.sinks import local
 from posbook.sinks.remote import RemoteSink
 from posbook.topology.assembler.stage import Assembler
+from posbook.topology.inputs import INPUTS
 from posbook.topology.keeper import close as keeper_close
+from posbook.topology.records.journal import CloseStep
+from posbook.topology.sequencer import close as sequencer_close
 from posbook.topology.sequencer import stage as sequencer_stage
-from posbook.topology.sequencer.close import Closer
 
 
 def _after_step(step, stage, topic_end, nth, strike, victim=None):
@@ -81,24 +83,24 @@ def hang_in_commit(seconds):
 def kill_in_close(stage, step):
     """Just after the first commit in which the stage has worked on that step."""
     working = []
-    real_step, real_round, real_commit = keeper_close.run_step, Closer._start_round, Committer.commit
+    real_step, real_round, real_commit = keeper_close.run_step, sequencer_close._start_round, Committer.commit
 
-    def run_step(context, subscriptions, command, progress):
+    def run_step(context, command, progress):
         if (stage, step) == ("keeper", command.step):
             working.append(context.transaction)
-        return real_step(context, subscriptions, command, progress)
+        return real_step(context, command, progress)
 
-    def start_round(self, closing, started):
+    def start_round(context, closing, started):
         if (stage, step) == ("sequencer", started):
-            working.append(self._intake.table)
-        real_round(self, closing, started)
+            working.append(context.table)
+        real_round(context, closing, started)
 
     def commit(self, transaction):
         real_commit(self, transaction)
         if transaction in working:
             os.kill(os.getpid(), signal.SIGKILL)
 
-    keeper_close.run_step, Closer._start_round, Committer.commit = run_step, start_round, commit
+    INPUTS["h"].commands[CloseStep], sequencer_close._start_round, Committer.commit = run_step, start_round, commit
 
 
 def kill_at_link(nth, before):

@@ -14,7 +14,7 @@ from posbook.book.entries import QuantityEntry
 from posbook.book.keys import CALENDAR, EARLIER_DAY, POSITION, POSTING
 from posbook.book.numbers import ZERO, exact, plain
 from posbook.book.position import POSITIONS
-from posbook.book.postings import POSTINGS, BeforePostings, ByClose, Posting
+from posbook.book.postings import POSTINGS, BeforePostings, ByClose, ByReopening, Posting
 from posbook.errors import BrokenInvariantError
 from posbook.storage.table import Readable
 
@@ -44,7 +44,7 @@ def discrepancies(table: Readable) -> Iterator[Discrepancy]:
 
 
 def _has_effect(posting: Posting) -> bool:
-    return bool(posting.entries or posting.amounts)
+    return bool(posting.entries or posting.amounts or posting.other_cash)
 
 
 def _effective_postings(table: Readable) -> Iterator[tuple[bytes, Posting]]:
@@ -84,8 +84,10 @@ def _check_position(table: Readable, position_key: bytes, value: bytes, kept_fro
                 left.carry(entry.row, -entry.long, -entry.short)
                 posted[entry.date, f"{entry.row} long"] += entry.long
                 posted[entry.date, f"{entry.row} short"] += entry.short
-        for name, amount in oldest.amounts.items():
-            posted[oldest.cause.date if isinstance(oldest.cause, ByClose) else oldest.date, name] += amount
+        for name, amount in _money(oldest).items():
+            posted[oldest.cause.date if isinstance(oldest.cause, ByClose | ByReopening) else oldest.date, name] += (
+                amount
+            )
     is_whole = oldest.previous is None and oldest.cause != BeforePostings(True) if oldest else not record.last_posting
     if is_whole and (left.long or left.short):
         texts.append(f"its postings do not account for {_sides(left)}")
@@ -100,12 +102,18 @@ def _compare_days(days: list[Day], posted: _Sums, kept_from: str) -> list[str]:
             texts.append(f"{before.date} ends with {_sides(before)}, and {day.date} does not start with that")
         for row, sides in day.rows.items():
             held[day.date, f"{row} long"], held[day.date, f"{row} short"] = sides.long, sides.short
-        held |= {(day.date, name): amount for name, amount in day.amounts.items()}
+        held |= {(day.date, name): amount for name, amount in _money(day).items()}
     for date, name in sorted(held.keys() | posted.keys()):
         ours, theirs = held.get((date, name), ZERO), posted.get((date, name), ZERO)
         if date >= kept_from and ours != theirs:
             texts.append(f"{name} on {date} is {plain(ours)}, and its postings add up to {plain(theirs)}")
     return texts
+
+
+def _money(held: Day | Posting) -> dict[str, Decimal]:
+    return {name.value: each for name, each in held.amounts.items()} | {
+        f"CASH in {currency}": each for currency, each in held.other_cash.items()
+    }
 
 
 def _sides(held: Day | Posting) -> str:

@@ -1,47 +1,35 @@
 """One partition of the book: its table, and what holds for all its accounts."""
 
 from collections.abc import Iterator
-from decimal import Decimal
-
-from msgspec import Struct
 
 from posbook.book.dates import CALENDARS, Calendar
 from posbook.book.instrument import Instrument
-from posbook.book.keys import ACCOUNT, CALENDAR, LISTING, POSITION
+from posbook.book.keys import ACCOUNT, CALENDAR, HAS_BALANCE, ORIGIN, POSITION
+from posbook.book.listings import Listing, Listings
+from posbook.book.origin import ORIGINS, UNKNOWN_ORIGIN, Origin
 from posbook.book.owner import Owner
 from posbook.book.position import POSITIONS, Position
 from posbook.book.rules import Rules
-from posbook.storage.codec import TEXT, Codec
+from posbook.storage.codec import PRESENT, TEXT
 from posbook.storage.table import Table
 
 _MOST_CACHED = 50_000
 
 
-class Listing(Struct, array_like=True, omit_defaults=True):
-    """What is known of a series apart from any position. Every partition has the same."""
-
-    prices: dict[str, Decimal] = {}
-    definition: Instrument | None = None
-    named: Instrument | None = None  # by the messages of any account
-
-    def price_up_to(self, date: str) -> Decimal | None:
-        """Return the latest price that is not dated after `date`."""
-        return self.prices.get(max((each for each in self.prices if each <= date), default=""))
-
-
-_LISTINGS: Codec[Listing] = Codec(Listing)
-_UNKNOWN = Listing()
-
-
 class Book:
-    """A keeper's accounts. `table` is replaced with each transaction. A command leaves its positions in `changed`."""
+    """A keeper's accounts. A command leaves its positions in `changed`."""
 
     def __init__(self, table: Table, rules: Rules) -> None:
-        self.table, self.rules = table, rules
+        self.table, self.rules, self.listings = table, rules, Listings(table)
         self.calendar = CALENDARS.get(table, CALENDAR) or Calendar()
         self.changed: list[Position] = []
-        self._listings: dict[str, Listing] = {}
+        self._has_balances: dict[bytes, bool] = {}
+        self._origins: dict[bytes, Origin] = {}
         self._booked_dates: dict[bytes, str] = {}
+
+    def work_in(self, table: Table) -> None:
+        """Go on with the same accounts in another transaction."""
+        self.table = self.listings.table = table
 
     def set_calendar(self, calendar: Calendar) -> None:
         """Store which dates are closed."""
@@ -66,10 +54,30 @@ class Book:
                 self._booked_dates.clear()
             self._booked_dates[owner_key] = max(date, stored)
 
+    def has_balance(self, owner_key: bytes) -> bool:
+        """Tell whether an account has had a cash balance. Most have not, and so need no second look for a symbol."""
+        has = self._has_balances.get(owner_key)
+        if has is None:
+            if len(self._has_balances) >= _MOST_CACHED:
+                self._has_balances.clear()
+            has = self._has_balances[owner_key] = self.table.get(HAS_BALANCE + owner_key) is not None
+        return has
+
+    def note_balance(self, owner_key: bytes) -> None:
+        """Note that an account has a cash balance."""
+        self._has_balances[owner_key] = True
+        self.table.put(HAS_BALANCE + owner_key, PRESENT)
+
     def forget_account(self, owner_key: bytes) -> None:
         """Remove an account that has no positions left."""
         self._booked_dates.pop(owner_key, None)
         self.table.delete(ACCOUNT + owner_key)
+        if self.has_balance(owner_key):
+            del self._has_balances[owner_key]
+            self.table.delete(HAS_BALANCE + owner_key)
+        if self.account_origin(owner_key) != UNKNOWN_ORIGIN:
+            del self._origins[owner_key]
+            self.table.delete(ORIGIN + owner_key)
 
     def stored_positions(self, prefix: bytes, start: bytes) -> Iterator[tuple[bytes, Owner, str, bytes]]:
         """Yield each position's key in the table, its owner, its series and its value. `start` is such a key."""
@@ -89,58 +97,56 @@ class Book:
         for key, owner, series, value in self.stored_positions(prefix, start):
             yield key, owner, self.position_from(key, series, value)
 
-    def listing(self, series: str) -> Listing:
-        """Return what is known of a series, which may be nothing."""
-        listing = self._listings.get(series)
-        if listing is None:
-            if len(self._listings) >= _MOST_CACHED:
-                self._listings.clear()
-            listing = self._listings[series] = _LISTINGS.get(self.table, LISTING + series.encode()) or _UNKNOWN
-        return listing
-
     def listing_of(self, instrument: Instrument) -> Listing:
         """Return what is known of an instrument's series."""
-        return self.listing(instrument.key(self.rules.identity))
+        return self.listings[instrument.key(self.rules.identity)]
 
-    def terms(self, series: str, own: Instrument) -> Instrument:
-        """Return a position's terms. A definition comes first, then the position's own messages, then anyone's."""
-        listing = self.listing(series)
-        terms = own if listing.definition is None else listing.definition.filled_from(own)
-        return terms if listing.named is None else terms.filled_from(listing.named)
+    def terms(self, position: Position, date: str | None = None) -> Instrument:
+        """Return a position's terms: those of now, or for a closed date those that it was closed with."""
+        shared, instrument, of_firm = self.listings.terms(position.series), position.instrument, position.firm_terms
+        if date is not None and (close := self.calendar.close_of(date)) is not None:
+            shared = close.among(self.listings[position.series].earlier) or shared
+            if (own := close.among(position.earlier_terms)) is not None:
+                instrument, of_firm = own.instrument, own.of_firm
+        return shared.of(instrument, of_firm)
 
-    def underlying_of(self, option: Instrument) -> Instrument | None:
+    def rests_on_firm(self, position: Position) -> bool:
+        """Tell whether some of a position's terms are only its firm's word."""
+        return position.firm_terms is not None and not self.listings.terms(position.series).is_described()
+
+    def underlying_of(self, option: Instrument, rests_on_firm: bool = False) -> Instrument | None:
         """Return an option's underlying, with all of its terms that are known."""
-        named = option.underlying
-        return named and self.terms(named.key(self.rules.identity), named)
+        named, identity = option.underlying, self.rules.identity
+        if named is None:
+            return None
+        if named.symbol == named.security_id and (named.maturity or named.expiry):
+            named = self.listings.named_by_id(named) or named
+        shared = self.listings.terms(named.key(identity))
+        return shared.of(named.bare(identity), named) if rests_on_firm else shared.of(named)
 
-    def define(self, instrument: Instrument, is_definition: bool) -> None:
-        """Keep a series' definition, or the terms that messages have named."""
-        known = self.listing_of(instrument)
-        if is_definition:
-            self._keep(instrument, Listing(known.prices, instrument, known.named))
-        else:
-            self._keep(instrument, Listing(known.prices, known.definition, instrument))
+    def expiry_of(self, terms: Instrument, closing: str | None = None) -> str | None:
+        """Return the business day on which an instrument expires, if it does. `closing` is a date being closed."""
+        stated = terms.expiry_date()
+        return stated and self.calendar.expiry_day(stated, self.rules, closing)
 
-    def set_price(self, instrument: Instrument, date: str, price: Decimal) -> None:
-        """Keep a settlement price, and drop those that no kept day needs."""
-        known = self.listing_of(instrument)
-        oldest_close = self.calendar.closes[0].date if self.calendar.closes else ""
-        needed_from = max(
-            (each for each in known.prices if each < min(oldest_close, self.calendar.kept_from)), default=""
-        )
-        prices = {each: value for each, value in known.prices.items() if each >= needed_from}
-        self._keep(instrument, Listing(prices | {date: price}, known.definition, known.named))
+    def account_origin(self, owner_key: bytes) -> Origin:
+        """Return the AccountType(581) and AcctIDSource(660) that are kept for an account."""
+        origin = self._origins.get(owner_key)
+        if origin is None:
+            if len(self._origins) >= _MOST_CACHED:
+                self._origins.clear()
+            origin = self._origins[owner_key] = ORIGINS.get(self.table, ORIGIN + owner_key) or UNKNOWN_ORIGIN
+        return origin
 
-    def forget_listing(self, series: str) -> None:
-        """Remove a series that expired, or has only prices, before the days that are kept."""
-        listing, kept_from = self.listing(series), self.calendar.kept_from
-        terms = [each for each in (listing.definition, listing.named) if each is not None]
-        expiry = next(filter(None, (each.expiry_date() for each in terms)), None)
-        if (expiry or ("9" if terms else "")) < kept_from and max(listing.prices, default="") < kept_from:
-            self._listings.pop(series)
-            self.table.delete(LISTING + series.encode())
+    def origin(self, owner_key: bytes, position: Position) -> Origin:
+        """Return what is kept of whose business a position is."""
+        origin = self.account_origin(owner_key)
+        if position.clearing_organization is None:
+            return origin
+        return Origin(origin.account_type, origin.id_source, position.clearing_organization)
 
-    def _keep(self, instrument: Instrument, listing: Listing) -> None:
-        series = instrument.key(self.rules.identity)
-        self._listings.pop(series, None)
-        self.table.put(LISTING + series.encode(), _LISTINGS.encode(listing))
+    def set_account_origin(self, owner_key: bytes, origin: Origin) -> None:
+        """Keep an account's AccountType(581) and AcctIDSource(660)."""
+        if origin != self.account_origin(owner_key):
+            self._origins[owner_key] = origin
+            self.table.put(ORIGIN + owner_key, ORIGINS.encode(origin))

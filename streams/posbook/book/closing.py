@@ -1,140 +1,96 @@
-"""What a close does to one position. The sequencer calls these steps for the whole book, in this order."""
+"""What a close does to one position, once the survey has let it. The sequencer calls these steps in this order."""
 
 from decimal import Decimal
 
-from msgspec import Struct
+from msgspec import Struct, structs
 
-from posbook.book import money, options, postings
+from posbook.book import money, netting, options, postings, prices, survey
 from posbook.book.book import Book
 from posbook.book.dates import Close
-from posbook.book.day import Day
-from posbook.book.entries import Amounts, AmountType, Basis, Row
+from posbook.book.entries import Amounts, AmountType, Row
 from posbook.book.instrument import Instrument
 from posbook.book.keys import POSITION
-from posbook.book.ledger import Ledger, cause_of, mend
+from posbook.book.ledger import Ledger
+from posbook.book.money import Money
 from posbook.book.numbers import ZERO, exact, rounded
 from posbook.book.options import Contract
+from posbook.book.origin import Origin
 from posbook.book.owner import Owner
 from posbook.book.position import Position
-from posbook.book.refusals import Reason, RefusedError
+from posbook.book.postings import ByClose, Posting
 
 
-class Exercises(Struct):
-    """Of one position: what was exercised on request since the last close, and what the close would exercise."""
-
-    contract: Contract
-    requested: Decimal
-    decided: Decimal
+def _posting(ledger: Ledger, position: Position, close: Close) -> Posting:
+    return ledger.posting(position, ByClose(close.date, close.sender, close.request_id, close.text), close.date)
 
 
-def _expires(terms: Instrument, date: str) -> bool:
-    expiry = terms.expiry_date()
-    return expiry is not None and expiry <= date and (terms.put_or_call is not None or terms.is_future())
-
-
-def _exercises(book: Book, position: Position, terms: Instrument, date: str) -> Exercises | None:
-    if terms.put_or_call is None:
-        return None
-    days, day = money.open_days(book, position, date), position.as_of(date)
-    requested = sum((each.row(Row.EXERCISED).long for each in days), ZERO)
-    thresholds = [waiting for each in days for waiting in each.thresholds()] if day.free_long() else []
-    expiring = max(day.long - day.abandoned, ZERO) if _expires(terms, date) else ZERO  # expiry releases a pledge
-    if not (requested or thresholds or expiring):
-        return None
-    decided = ZERO
-    if thresholds or expiring:
-        underlying = book.underlying_of(terms)
-        if underlying is None or terms.strike is None:
-            options.contract_of(book, terms)  # says what is missing
-        assert underlying is not None
-        worth = terms.in_the_money_by(money.price_of(book, underlying, date))
-        decided = min(sum((each.long for each in thresholds if worth >= each.threshold), ZERO), day.free_long())
-        if worth >= book.rules.auto_exercise_threshold:
-            decided = max(decided, expiring)
-    if not (requested or decided):
-        return None
-    contract = options.contract_of(book, terms)
-    _check_terms_stand(contract, days, requested)
-    return Exercises(contract, requested, decided)
-
-
-def _check_terms_stand(contract: Contract, days: list[Day], requested: Decimal) -> None:
-    """The shorts will be assigned on today's terms, so what was exercised earlier must have settled on the same."""
-    paid = sum(
-        (each.cost for basis in (Basis.CASH_UNITS, Basis.STRIKE_MONEY) if (each := money.accrued(days, basis))), ZERO
-    )
-    if paid != (ZERO if contract.delivers_future() else contract.units(requested) * contract.strike):
-        text = f"{contract.option.label()} was exercised on other terms than it has now: replace that exercise"
-        raise RefusedError(Reason.TERMS, text)
-
-
-@exact
-def survey(book: Book, position: Position, date: str) -> tuple[Exercises | None, list[str]]:
-    """Return a position's exercises, and all that stands in the way of the close. Nothing is changed."""
-    terms, exercises, obstacles = book.terms(position.series, position.instrument), None, []
-    try:
-        money.amounts_due(book, position, terms, date)
-    except RefusedError as refused:
-        obstacles.append(refused.refusal.text)
-    try:
-        exercises = _exercises(book, position, terms, date)
-        if exercises is not None:
-            _check_delivery(book, exercises.contract, date)
-    except RefusedError as refused:
-        obstacles.append(refused.refusal.text)
-    return exercises, obstacles
-
-
-def _check_delivery(book: Book, contract: Contract, date: str) -> None:
-    """Whoever is assigned will need the same to work out their money."""
-    if contract.delivers_future() or contract.option.is_cash_settled():
-        money.price_of(book, contract.underlying, date)
-    if contract.delivers_future() and not (contract.underlying.multiplier or contract.option.multiplier):
-        raise options.unknown_term(contract.underlying, "ContractMultiplier(231)")
+def _save(ledger: Ledger, close: Close) -> None:
+    """A close cannot be refused any more. Its last step mends what the others leave unsound."""
+    for position in ledger.positions.values():
+        position.add(close.date, Row.BY_CLOSE, ZERO)
+        ledger.save_position(position, _posting(ledger, position, close))
 
 
 @exact
 def exercise(book: Book, owner: Owner, position: Position, close: Close) -> None:
     """Book the exercises that the close decides: those with a threshold, and those at expiry."""
-    if position.instrument.put_or_call is None:
-        return
-    ledger, date = Ledger(book, owner, close.number, close.time_ms), close.date
-    position = ledger.position(position.series)  # a delivery may have changed it since the scan read it
-    exercises = _exercises(book, position, book.terms(position.series, position.instrument), date)
+    exercises = survey.exercises_of(book, position, close.date)
     if exercises is not None and exercises.decided:
-        options.exercise(ledger, position, exercises.contract, date, exercises.decided)
-        ledger.save_for_close(close)
+        ledger = Ledger(book, owner, close.number, close.time_ms)
+        ledger.positions[position.series] = position
+        options.exercise(ledger, position, exercises.contract, close.date, exercises.decided)
+        _save(ledger, close)
 
 
 @exact
 def assign(book: Book, owner: Owner, contract: Contract, close: Close, quantity: Decimal) -> None:
-    """Book an assignment. It settles by the exerciser's terms, so that both sides get the same."""
-    ledger = Ledger(book, owner, close.number, close.time_ms)
-    options.assign(ledger, ledger.open(contract.option), contract, close.date, quantity)
-    ledger.save_for_close(close)
+    """Book an assignment. It settles by the exerciser's terms, so that both sides get the same.
+
+    Where those are only a firm's word, the short takes no more of them than it needs to be paid.
+    """
+    ledger, option = Ledger(book, owner, close.number, close.time_ms), contract.option
+    position = ledger.find(option)
+    if not contract.rests_on_firm:
+        ledger.add_terms(position, structs.replace(option, legs=None), is_firms_word=False)
+    elif option.is_cash_settled():
+        needed = structs.replace(position.instrument, underlying=option.underlying)
+        ledger.add_terms(position, needed, is_firms_word=True)
+    options.assign(ledger, position, contract, close.date, quantity)
+    _save(ledger, close)
 
 
 class Assigned(Struct):
-    """What an AW tells."""
+    """What an AW tells. The quantity of an assignment that is taken back is negative."""
 
     option: Instrument
+    origin: Origin
     quantity: Decimal
     price: Decimal | None
     prior_price: Decimal | None
     underlying_price: Decimal | None
+    expiry: str | None
     amounts: Amounts
 
 
 @exact
-def notice_of(book: Book, contract: Contract, date: str, quantity: Decimal) -> Assigned:
+def notice_of(book: Book, owner: Owner, contract: Contract, date: str, quantity: Decimal) -> Assigned:
     """Return what an account is told of an assignment."""
-    series, units = contract.option.key(book.rules.identity), contract.units(-quantity)
-    underlying_price, amounts = book.listing_of(contract.underlying).prices.get(date), {}
+    option, amounts = contract.option, {}
+    position = Ledger(book, owner, 0, 0).find(option)
     if not contract.delivers_future():
-        received = money.price_of(book, contract.underlying, date) if contract.option.is_cash_settled() else ZERO
-        amounts[AmountType.SETTLEMENT] = rounded(units * (received - contract.strike), book.rules.money_decimals)
-    price, prior_price = book.listing(series).prices.get(date), money.prior_price(book, series, date)
-    return Assigned(contract.option, quantity, price, prior_price, underlying_price, amounts)
+        amounts[AmountType.SETTLEMENT] = rounded(
+            -quantity * survey.worth_of(book, contract, date), book.rules.money_decimals
+        )
+    return Assigned(
+        option,
+        book.origin(owner.key(), position),
+        quantity,
+        prices.known_price(book, option, date),
+        prices.prior_price(book, position.series, date, position.first_date()),
+        prices.known_price(book, contract.underlying, date, option),
+        book.expiry_of(option, date),
+        amounts,
+    )
 
 
 def _lapse(position: Position, date: str) -> None:
@@ -145,35 +101,33 @@ def _lapse(position: Position, date: str) -> None:
 
 
 @exact
-def settle(book: Book, owner: Owner, position: Position, close: Close, kept_from: str) -> Amounts:
-    """Let what expires lapse, work out the money, and remove old days. Return the money."""
-    terms, date = book.terms(position.series, position.instrument), close.date
-    try:
-        amounts = money.amounts_due(book, position, terms, date)
-    except RefusedError:  # only if this close's own deliveries made it a future; it has no money to carry yet
-        amounts = {}
-    is_changed = position.forget_before(kept_from)
-    if amounts:
-        position.day(date).amounts, is_changed = amounts, True
+def settle(book: Book, owner: Owner, position: Position, close: Close, kept_from: str) -> dict[str, Amounts]:
+    """Let what expires lapse, work out the money, and remove old days. Return the money, by currency."""
+    terms, date = book.terms(position), close.date
+    due: Money = money.due(book, position, terms, date)
+    has_lost_days = position.forget_before(kept_from)
+    if due:
+        day = position.day(date)
+        day.amounts, day.other_cash = due.amounts, due.other_cash
     for day in position.days:
-        if day.totals and day.date <= date and is_changed:
-            day.totals = {}  # nothing can be undone on a closed day
-    lapses = _expires(terms, date) and ((day := position.as_of(date)).long or day.short)
+        if day.date <= book.calendar.last_closed:
+            day.totals = {}  # nothing can be undone on a day that can no longer be reopened
+    lapses = prices.expired_on(book, terms, date) and ((day := position.as_of(date)).long or day.short)
     if lapses or (terms.put_or_call is not None and Row.BY_CLOSE in position.as_of(date).rows):
         if lapses:
             _lapse(position, date)
-        mend(position, date)
+        netting.mend(position, date, close.number)
         position.add(date, Row.BY_CLOSE, ZERO)
-        book.note_booking(owner.key(), date)
-    if position.posted or amounts:
-        position.price = book.listing(position.series).prices.get(date)
-        ledger = Ledger(book, owner, close.number, close.time_ms)
-        ledger.save_position(position, cause_of(close), date, amounts, terms.money_currency())
+    if position.posted or due:
+        ledger, position.price = Ledger(book, owner, close.number, close.time_ms), prices.known_price(book, terms, date)
+        posting = _posting(ledger, position, close)
+        posting.amounts, posting.currency, posting.other_cash = due.amounts, terms.money_currency(), due.other_cash
+        ledger.save_position(position, posting)
     elif _is_spent(position, kept_from):
         book.table.delete(POSITION + position.key)
-    elif is_changed:
+    elif has_lost_days:
         position.save()
-    return amounts
+    return due.by_currency(terms.money_currency())
 
 
 def _is_spent(position: Position, kept_from: str) -> bool:

@@ -63,7 +63,8 @@ class Total(Struct, array_like=True):
 class Day(Struct, array_like=True, omit_defaults=True):
     """A position on one date. `long` and `short` are FIN; they, `pledged` and `abandoned` carry on to the next day.
 
-    `rows` sums the day's quantities, and `memos` its other entries. The close sets `amounts`.
+    `rows` sums the day's quantities, and `memos` its other entries. The close sets `amounts`, which are in the
+    position's currency, and `other_cash`, which is cash adjustments in others.
     """
 
     date: str
@@ -75,6 +76,11 @@ class Day(Struct, array_like=True, omit_defaults=True):
     pledged: Decimal = ZERO
     abandoned: Decimal = ZERO
     amounts: Amounts = {}
+    other_cash: dict[str, Decimal] = {}
+
+    def is_blank(self) -> bool:
+        """Tell whether it says nothing that the day before it does not."""
+        return not (self.rows or self.totals or self.memos or self.amounts or self.other_cash)
 
     def row(self, row: Row) -> Sides:
         """Return what was booked on a row on this date."""
@@ -126,6 +132,10 @@ class Day(Struct, array_like=True, omit_defaults=True):
     def free_long(self) -> Decimal:
         """Return the long that is neither pledged nor abandoned."""
         return max(self.long - self.pledged - self.abandoned, ZERO)
+
+    def overlap(self) -> Decimal:
+        """Return how much could be netted: the lesser of the short and the long that is not pledged."""
+        return min(self.long - self.pledged, self.short)
 
     @exact
     def net(self) -> Decimal:

@@ -59,6 +59,7 @@ class AmountType(StrEnum):
     FINAL_VARIATION = "FMTM"  # the sum of those two
     PREMIUM = "PREM"
     SETTLEMENT = "SETL"
+    CASH = "CASH"
 
 
 # A positive amount is received by the position's owner.
@@ -161,7 +162,53 @@ class LargeTraderEntry(Struct, array_like=True, tag=3, gc=False):
         )
 
 
-Entry = QuantityEntry | AccrualEntry | ThresholdEntry | LargeTraderEntry
+class CashEntry(Struct, array_like=True, tag=4, gc=False):
+    """Money that an operator books, and that the close pays. With no currency it is in the position's."""
+
+    date: str
+    currency: str | None
+    amount: Decimal
+    count: int = 1
+
+    def opposite(self) -> "CashEntry":
+        """Return the entry that undoes this one."""
+        return CashEntry(self.date, self.currency, -self.amount, -self.count)
+
+    def plus(self, other: "Entry") -> "CashEntry | None":
+        """Return the sum with a like entry of the same date, and None for any other."""
+        if type(other) is not CashEntry or other.currency != self.currency or other.date != self.date:
+            return None
+        return CashEntry(self.date, self.currency, self.amount + other.amount, self.count + other.count)
+
+
+class SettledOn(Struct, array_like=True, frozen=True):
+    """The terms on which an option is exercised. `underlying` is a series."""
+
+    multiplier: str | None
+    underlying: str
+    is_cash_settled: bool
+    delivers_future: bool
+
+
+class ExerciseTermsEntry(Struct, array_like=True, tag=5):
+    """Notes the terms of an exercise, so that the close can see whether they have changed since."""
+
+    date: str
+    terms: SettledOn
+    count: int = 1
+
+    def opposite(self) -> "ExerciseTermsEntry":
+        """Return the entry that undoes this one."""
+        return ExerciseTermsEntry(self.date, self.terms, -self.count)
+
+    def plus(self, other: "Entry") -> "ExerciseTermsEntry | None":
+        """Return the sum with a like entry of the same date, and None for any other."""
+        if type(other) is not ExerciseTermsEntry or other.terms != self.terms or other.date != self.date:
+            return None
+        return ExerciseTermsEntry(self.date, self.terms, self.count + other.count)
+
+
+Entry = QuantityEntry | AccrualEntry | ThresholdEntry | LargeTraderEntry | CashEntry | ExerciseTermsEntry
 
 
 def add_entry(sums: list[Entry], entry: Entry) -> None:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from msgspec import Struct
 
 from posbook.book import postings
-from posbook.book.entries import DISPOSITIONS, POSITION_TYPES, Entry, QuantityEntry, Row, ThresholdEntry
+from posbook.book.entries import DISPOSITIONS, POSITION_TYPES, CashEntry, Entry, QuantityEntry, Row, ThresholdEntry
 from posbook.book.instrument import Instrument
 from posbook.book.keys import POSITION, REFUSED
 from posbook.book.maintenance import REFUSED_INSTRUMENTS
@@ -37,7 +37,9 @@ class Change(Struct):
 class HistoryLine(Struct):
     """One posting. `long` and `short` are the position after it, on its latest date; a refused request has neither.
 
-    `reason` is the message's Text(58), and `money` is by PosAmtType(707). `series` is the instrument's key.
+    `reason` is the message's Text(58), and `series` is the instrument's key. `money` is what a close paid, by
+    PosAmtType(707), and `other_cash` what it paid in other currencies. `cash_adjustments` are booked for the next close
+    to pay, by currency; "" is the position's. `details` is what else a request said, such as its pledgee.
     """
 
     number: int
@@ -57,10 +59,13 @@ class HistoryLine(Struct):
     currency: str | None = None
     refusal: str | None = None
     part: int = 0
+    other_cash: dict[str, Decimal] = {}
+    cash_adjustments: dict[str, Decimal] = {}
+    details: dict[str, str] = {}
 
     def moves_quantity(self) -> bool:
-        """Tell whether it booked a quantity, or is the position that a history starts from."""
-        return bool(self.changes) or self.what == BeforePostings(is_opening=True).what()
+        """Tell whether it booked a quantity or cash, or is the position that a history starts from."""
+        return bool(self.changes or self.cash_adjustments) or self.what == BeforePostings(is_opening=True).what()
 
     def order(self) -> tuple[str, str, int, int]:
         """Return a key that sorts lines by position, and then as they happened."""
@@ -97,7 +102,19 @@ class Posted(NamedTuple):
             posting.currency,
             refusal.text if refusal else None,
             posting.link.part,
+            posting.other_cash,
+            _cash_of(posting.entries),
+            cause.details if isinstance(cause, ByRequest) else {},
         )
+
+
+@exact
+def _cash_of(entries: list[Entry]) -> dict[str, Decimal]:
+    sums: dict[str, Decimal] = {}
+    for entry in entries:
+        if type(entry) is CashEntry:
+            sums[entry.currency or ""] = sums.get(entry.currency or "", ZERO) + entry.amount
+    return sums
 
 
 @exact

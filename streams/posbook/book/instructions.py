@@ -7,10 +7,19 @@ from msgspec import Struct
 
 from posbook.book import options
 from posbook.book.dates import business_day
-from posbook.book.entries import DISPOSITIONS, LargeTraderEntry, QuantityEntry, RequestKind, Row, ThresholdEntry
+from posbook.book.entries import (
+    DISPOSITIONS,
+    CashEntry,
+    ExerciseTermsEntry,
+    LargeTraderEntry,
+    QuantityEntry,
+    RequestKind,
+    Row,
+    ThresholdEntry,
+)
 from posbook.book.instrument import Instrument
 from posbook.book.ledger import Ledger
-from posbook.book.numbers import FRACTION_DIGITS, ZERO, plain, rounded
+from posbook.book.numbers import FRACTION_DIGITS, ZERO, places_of, plain, rounded
 from posbook.book.position import Position
 from posbook.book.refusals import Reason, RefusedError
 
@@ -40,6 +49,15 @@ class Instruction(Struct):
     is_contrary: bool = False
     carries_over: bool = False
     threshold: Decimal | None = None
+    cash: tuple[tuple[str | None, Decimal], ...] = ()  # each cash adjustment's currency, if it has one, and amount
+
+    def has_no_quantity(self) -> bool:
+        """Tell whether every side of every row is 0 or absent."""
+        return not any(row.long or row.short for row in self.quantities)
+
+    def is_only_cash(self) -> bool:
+        """Tell whether it books money and no quantity. With 718=3, a quantity of 0 is one."""
+        return bool(self.cash) and self.has_no_quantity() and not (self.method == FINAL and self.quantities)
 
     def quantity(self) -> RequestedRow:
         """Return the one row of quantities, and refuse any other number of them."""
@@ -72,6 +90,13 @@ def _adjust(ledger: Ledger, position: Position, date: str, instruction: Instruct
         long = ZERO if quantity.long is None else long - start.long - adjusted.long
         short = ZERO if quantity.short is None else short - start.short - adjusted.short
     position.add(date, _ADJUSTED, long, short)
+
+
+def book_cash(position: Position, date: str, instruction: Instruction) -> None:
+    """Book a request's cash adjustments."""
+    for currency, amount in instruction.cash:
+        position.post(CashEntry(date, currency, amount))
+    position.cash_until = max(position.cash_until, date)
 
 
 def _net(ledger: Ledger, position: Position, date: str, instruction: Instruction) -> None:
@@ -150,8 +175,8 @@ def _exercise(ledger: Ledger, position: Position, date: str, instruction: Instru
     quantity = _more(instruction, day.row(Row.EXERCISED).long + day.waiting())
     if quantity <= 0:
         raise RefusedError(Reason.INVALID, "AdjustmentType(718) cannot lower an exercise; cancel or replace it")
-    terms = book.terms(position.series, position.instrument)
-    contract, expiry = options.contract_of(book, terms), terms.expiry_date()
+    terms = book.terms(position)
+    contract, expiry = options.contract_of(book, position), book.expiry_of(terms)
     if expiry is not None and date > expiry:
         raise RefusedError(Reason.DATE, f"{terms.label()} expired on {expiry}")
     if terms.is_european() and date < (expiry or (terms.maturity or "")[:6]):
@@ -160,11 +185,15 @@ def _exercise(ledger: Ledger, position: Position, date: str, instruction: Instru
         raise RefusedError(
             Reason.OVERFLOW, f"the delivery would need more than {FRACTION_DIGITS} digits after the point"
         )
+    if places_of(quantity) and not places_of(day.long):
+        text = f"LongQty(704) would exercise {plain(quantity)} of {terms.label()}, which is held in whole contracts"
+        raise RefusedError(Reason.INVALID, text)
     _check_free(position, date, quantity)
     if instruction.threshold is not None:
         position.post(ThresholdEntry(date, instruction.threshold, quantity))
         return None
     options.exercise(ledger, position, contract, date, quantity)
+    position.post(ExerciseTermsEntry(date, contract.settled_on()))
     prices = book.listing_of(contract.underlying).prices
     if prices and not instruction.is_contrary and terms.in_the_money_by(price := prices[max(prices)]) < 0:
         return f"{terms.label()} is out of the money: {contract.underlying.label()} was last at {plain(price)}"
@@ -224,6 +253,8 @@ def kind_of(instruction: Instruction, books: bool) -> RequestKind:
     kind = _KINDS.get(instruction.transaction_type)
     if kind is None:
         raise RefusedError(Reason.UNSUPPORTED, f"PosTransType(709) {instruction.transaction_type} is not supported")
+    if instruction.is_only_cash():
+        return kind
     may_dispose = instruction.method == DISPOSITION and instruction.transaction_type in (ADJUSTMENT, CHANGE)
     if may_dispose and (
         books or instruction.carries_over or any(row.position_type in DISPOSITIONS for row in instruction.quantities)

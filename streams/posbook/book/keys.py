@@ -15,13 +15,16 @@ AMENDED = b"v"  # the number of a trade's first report, firm, account: the numbe
 FILL = b"f"  # firm, account, date, number, index: a side of a trade, as it is reported
 REQUEST_ID = b"r"  # firm, account, sender, request id, date: the request's number
 LISTING = b"i"  # series: its terms and prices
+LISTED_BY_ID = b"j"  # SecurityID(48), series: of what has a month and is no option
+HAS_BALANCE = b"b"  # firm, account: it has had a cash balance
+ORIGIN = b"o"  # firm, account: its AccountType(581) and AcctIDSource(660)
 CALENDAR = b"calendar"
 # Only a table of format 1 has these. The upgrade makes postings of them.
 OLD_RECEIPT = b"m"  # number, firm, account
 OLD_TRADE = b"t"  # number, firm, account
 
 _OWNER_STARTS_AT = {
-    **dict.fromkeys((POSITION, EARLIER_DAY, ACCOUNT, REFUSED, FILL, REQUEST_ID), 1),
+    **dict.fromkeys((POSITION, EARLIER_DAY, ACCOUNT, HAS_BALANCE, ORIGIN, REFUSED, FILL, REQUEST_ID), 1),
     **dict.fromkeys((POSTING, UNDONE, AMENDED, OLD_RECEIPT, OLD_TRADE), 9),
 }
 

@@ -1,17 +1,17 @@
 """The changes that one command makes to one account. They are saved whole, with their postings, or not at all."""
 
 from collections.abc import Iterable
-from decimal import Decimal
 
+from posbook.book import netting
 from posbook.book.book import Book
-from posbook.book.dates import Close
-from posbook.book.entries import POSITION_TYPES, Amounts, Entry, QuantityEntry, Row
-from posbook.book.instrument import Instrument
+from posbook.book.entries import Entry
+from posbook.book.instrument import Instrument, balance_series
 from posbook.book.keys import POSITION
-from posbook.book.numbers import ZERO
+from posbook.book.origin import Origin
 from posbook.book.owner import Owner
 from posbook.book.position import POSITIONS, Position
-from posbook.book.postings import POSTINGS, ByClose, Cause, Posting, key_of, next_link
+from posbook.book.postings import POSTINGS, Cause, Posting, key_of, next_link
+from posbook.book.terms import OwnTerms, merged
 from posbook.errors import BrokenInvariantError
 
 
@@ -24,16 +24,37 @@ class Ledger:
         self.book, self.owner, self.owner_key, self.number, self.time_ms = book, owner, owner.key(), number, time_ms
         self.positions: dict[str, Position] = {}
 
-    def open(self, instrument: Instrument) -> Position:
-        """Find or start the position in an instrument."""
-        series = instrument.key(self.book.rules.identity)
+    def find(self, instrument: Instrument) -> Position:
+        """Find or start the position in an instrument. A symbol alone names the account's balance, if it has one."""
+        identity = self.book.rules.identity
+        series = instrument.key(identity)
+        may_be_balance = self.book.has_balance(self.owner_key) and instrument.may_name_a_balance()
+        if may_be_balance and (balance := self._load(balance_series(series))) is not None:
+            return balance
         position = self._load(series)
         if position is None:
             key = self.owner_key + series.encode()
-            position = self.positions[series] = Position(self.book.table, key, series, instrument)
-        elif position.instrument != instrument:
-            position.instrument = position.instrument.filled_from(instrument)
+            position = self.positions[series] = Position(self.book.table, key, series, instrument.bare(identity))
         return position
+
+    def open(self, instrument: Instrument, is_firms_word: bool = False) -> Position:
+        """Find or start the position in an instrument, and give it the terms that it lacks."""
+        position = self.find(instrument)
+        if position.instrument != instrument:
+            self.add_terms(position, instrument, is_firms_word)
+        return position
+
+    def add_terms(self, position: Position, named: Instrument, is_firms_word: bool) -> None:
+        """Give a position the terms that it lacks. A firm's are ignored once an operator has described the series."""
+        was = now = OwnTerms(position.instrument, position.firm_terms)
+        if not is_firms_word:
+            now = OwnTerms(merged(was.instrument, named), was.of_firm)
+        elif not self.book.listings.terms(position.series).is_described():
+            now = OwnTerms(was.instrument, named if was.of_firm is None else merged(was.of_firm, named))
+        if now != was:
+            if position.last_posting is not None or position.days:
+                position.earlier_terms = self.book.calendar.remembering(position.earlier_terms, was)
+            position.instrument, position.firm_terms = now.instrument, now.of_firm
 
     def position(self, series: str) -> Position:
         """Return a position that must be there."""
@@ -50,17 +71,24 @@ class Ledger:
                 position = self.positions[series] = Position(self.book.table, key, series, stored)
         return position
 
+    def origin(self, position: Position) -> Origin:
+        """Return what is kept of whose business a position is."""
+        return self.book.origin(self.owner_key, position)
+
+    def keep_origin(self, position: Position, origin: Origin) -> None:
+        """Keep whose business a position is. The account's part is written at once, so nothing may be refused after."""
+        position.clearing_organization = origin.clearing_organization
+        self.book.set_account_origin(self.owner_key, Origin(origin.account_type, origin.id_source))
+
     def undo(self, booked: Iterable[tuple[str, list[Entry]]], number: int) -> None:
         """Book the opposite of each series' entries. `number` is that of the command that booked them, or lower."""
         closes = self.book.calendar.closes
         for series, entries in booked:
-            position, freed = self.position(series), ZERO
+            position = self.position(series)
             for entry in entries:
                 position.post(entry.opposite())
-                if type(entry) is QuantityEntry and entry.row in POSITION_TYPES:
-                    freed += entry.long if entry.row is Row.EXERCISED else max(-entry.long, -entry.short, ZERO)
-            if closes and number < closes[-1].number:
-                _take_back_renetting(position, freed)
+            if number < max(position.renetted_by, closes[-1].number if closes else 0):
+                netting.take_back(position, netting.freed_by_undoing(entries))
         self.finish_undoing()
 
     def finish_undoing(self) -> None:
@@ -76,24 +104,16 @@ class Ledger:
     def save(self, cause: Cause, date: str, kept_until: str = "") -> None:
         """Write each position with its posting. `date` is the account's booked date."""
         for position in self.positions.values():
-            self.save_position(position, cause, max(date, kept_until))
+            self.save_position(position, self.posting(position, cause, max(date, kept_until)))
         self.book.note_booking(self.owner_key, date)
 
-    def save_for_close(self, close: Close) -> None:
-        """Write what a close has changed. It cannot be refused any more; its last step mends what is unsound."""
-        for position in self.positions.values():
-            position.add(close.date, Row.BY_CLOSE, ZERO)
-        self.save(cause_of(close), close.date)
-
-    def save_position(
-        self, position: Position, cause: Cause, date: str, amounts: Amounts | None = None, currency: str | None = None
-    ) -> None:
-        """Write one position, and a posting that is kept at least as long as `date`."""
+    def posting(self, position: Position, cause: Cause, date: str) -> Posting:
+        """Return the posting of what the command has done to a position. It is kept at least as long as `date`."""
         last, latest = position.last_posting, position.days[-1]
         if latest.date > date:
             date = max(date, max((entry.date for entry in position.posted), default=date))
-        link = position.last_posting = next_link(last, self.number)
-        posting = Posting(
+        link = next_link(last, self.number)
+        return Posting(
             link,
             self.time_ms,
             cause,
@@ -105,51 +125,12 @@ class Ledger:
             position.price,
             position.undoing,
         )
-        if amounts:
-            posting.amounts, posting.currency = amounts, currency
-        self.book.table.put(key_of(position.key, link), POSTINGS.encode(posting))
+
+    def save_position(self, position: Position, posting: Posting) -> None:
+        """Write one position and its posting."""
+        if position.last_posting is None and position.instrument.is_cash():
+            self.book.note_balance(self.owner_key)
+        position.last_posting = posting.link
+        self.book.table.put(key_of(position.key, posting.link), POSTINGS.encode(posting))
         position.save()
         self.book.changed.append(position)
-
-
-def cause_of(close: Close) -> ByClose:
-    """Return a close as the cause of its postings."""
-    return ByClose(close.date, close.sender, close.request_id, close.text)
-
-
-def receive(position: Position, date: str, row: Row, quantity: Decimal, nets: bool) -> None:
-    """Book what was bought (positive) or sold, and net it against the other side where that is free.
-
-    What cannot be netted on its own date is netted on the first later one that has the other side.
-    """
-    position.add(date, row, max(quantity, ZERO), max(-quantity, ZERO))
-    days, left = position.since(date) if nets else [], abs(quantity)
-    for index, day in enumerate(days):
-        amount = min(left, *(min(later.long - later.pledged, later.short) for later in days[index:]))
-        if amount > 0:
-            position.add(day.date, Row.NETTED, -amount, -amount)
-            left -= amount
-
-
-def mend(position: Position, date: str) -> None:
-    """Make a position sound after something was taken from it: what was used up becomes the opposite side."""
-    for day in position.since(date):
-        if (lacking := -min(day.long, day.short)) > 0:
-            position.add(day.date, Row.RENETTED, lacking, lacking)
-            _take_back_renetting(position, lacking, after=day.date)
-        if not 0 <= day.pledged <= day.long:
-            position.add(day.date, Row.PLEDGED, min(max(day.pledged, ZERO), day.long) - day.pledged)
-        if day.abandoned < 0:
-            position.add(day.date, Row.ABANDONED, -day.abandoned)
-
-
-def _take_back_renetting(position: Position, left: Decimal, after: str = "") -> None:
-    """Take back what `mend` added to a later date. Once something else has given it back, it would count twice."""
-    for index, day in enumerate(position.days):
-        if Row.RENETTED in day.rows and day.date > after:
-            put_back = day.rows[Row.RENETTED]
-            room = min(min(later.long - later.pledged, later.short) for later in position.days[index:])
-            if (amount := min(put_back.long, room, left)) > 0:
-                count = -put_back.count if amount == put_back.long else 0
-                position.post(QuantityEntry(day.date, Row.RENETTED, -amount, -amount, count))
-                left -= amount

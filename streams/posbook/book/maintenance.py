@@ -5,20 +5,31 @@ from typing import NamedTuple
 
 from msgspec import Struct
 
-from posbook.book import postings
+from posbook.book import postings, terms
 from posbook.book.book import Book
 from posbook.book.dates import check_not_far_ahead, date_at
 from posbook.book.day import Total
-from posbook.book.entries import Entry, RequestKind
-from posbook.book.instructions import BOOKINGS, Instruction, kind_of
+from posbook.book.entries import CashEntry, Entry, RequestKind
+from posbook.book.instructions import (
+    ADJUSTMENT,
+    BOOKINGS,
+    FINAL,
+    LARGE_TRADER_SUBMISSION,
+    PLUS,
+    Instruction,
+    book_cash,
+    kind_of,
+)
 from posbook.book.instrument import Instrument
 from posbook.book.keys import REFUSED, REQUEST_ID, UNDONE
 from posbook.book.ledger import Ledger
 from posbook.book.numbers import exact
+from posbook.book.origin import Origin
 from posbook.book.owner import Owner
 from posbook.book.position import Position
 from posbook.book.postings import POSTINGS, ByRequest, Link, Posting
 from posbook.book.refusals import Reason, Refusal, RefusedError
+from posbook.book.rights import RIGHT_FOR, Rights
 from posbook.errors import BrokenInvariantError
 from posbook.storage.codec import NUMBER, PRESENT, Codec
 from posbook.storage.table import Table, numbered
@@ -37,6 +48,21 @@ class Maintenance(Struct):
     instruction: Instruction
     original_request_id: str | None = None
     original_report_id: str | None = None
+    origin: Origin | None = None
+
+    def is_correction(self) -> bool:
+        """Tell whether it is a new adjustment of 0, by which an operator corrects whose business a position is."""
+        instruction = self.instruction
+        is_addition = (self.action, instruction.transaction_type, instruction.method) == (NEW, ADJUSTMENT, PLUS)
+        return is_addition and not instruction.cash and instruction.has_no_quantity()
+
+    def is_sure_to_book(self) -> bool:
+        """Tell whether it is of a sort that needs nothing of the position: it only adds, or only records."""
+        instruction, rows = self.instruction, self.instruction.quantities
+        adds = instruction.transaction_type == ADJUSTMENT and instruction.method in (PLUS, FINAL)
+        sides = [side for row in rows for side in (row.long, row.short) if side is not None]
+        is_plain = self.action == NEW and len(rows) == 1 and bool(sides) and min(sides) >= 0
+        return is_plain and (adds or instruction.transaction_type == LARGE_TRADER_SUBMISSION)
 
 
 class Submission(Struct):
@@ -53,6 +79,7 @@ class Submission(Struct):
     instrument: Instrument | None
     content: Maintenance | Refusal
     has_digest: Callable[[bytes], bool]
+    rights: Rights
 
 
 class Outcome(Struct):
@@ -92,9 +119,11 @@ def submit(book: Book, submission: Submission) -> Outcome:
         request.refusal = content
     else:
         try:
-            _apply(ledger, content, request)
+            _apply(ledger, content, request, submission.rights)
         except RefusedError as refused:
             request.warning, request.refusal = None, refused.refusal
+            if refused.refusal.reason is Reason.UNAUTHORIZED:
+                request.digest = id_key = b""
     if request.refusal is not None:
         _record_refusal(book, submission)
     if id_key:
@@ -130,32 +159,72 @@ def save_refusal(table: Table, position_key: bytes, posting: Posting, instrument
     table.put(numbered(REFUSED + position_key, posting.link.number), REFUSED_INSTRUMENTS.encode(instrument))
 
 
-def _apply(ledger: Ledger, content: Maintenance, request: ByRequest) -> None:
+def _apply(ledger: Ledger, content: Maintenance, request: ByRequest, rights: Rights) -> None:
     instruction, books, date = content.instruction, content.action in (NEW, REPLACE), request.business_date
     kind = request.kind = kind_of(instruction, books)
+    if rights.may is not None:
+        rights.check(RIGHT_FOR[kind])
+    if books and instruction.cash:
+        rights.check_may_book_cash()
     original = None if content.action == NEW else _original(ledger, request.sender, content)
     if original is not None:
         request.series = original.outcome.request.series
-        _undo(ledger, original)
+        _undo(ledger, original, rights)
     if books or original is None:
         if instruction.instrument is None:
             raise RefusedError(Reason.MISSING, "Symbol(55) or SecurityID(48) is missing")
-        position = ledger.open(instruction.instrument)
-        request.series, total = position.series, _total(position, date, kind)
+        position = ledger.find(instruction.instrument)
+        request.series = position.series
+        if books and position.instrument != instruction.instrument:
+            _take_terms(ledger, position, instruction.instrument, rights)
         if content.action != NEW and original is None:
-            if not books and not total.entries:
-                text = f"there is no {_REFERENCE}, and the position has no {kind} on {date} to undo"
-                raise RefusedError(Reason.REFERENCE, text)
-            ledger.undo(total.entries.items(), total.since)
-            total.entries, total.since = {}, ledger.number
+            _undo_total(ledger, _total(position, date, kind), request, must_exist=not books)
         if books:
-            request.warning = BOOKINGS[kind](ledger, position, date, instruction)
-            for series, changed in ledger.positions.items():
-                total.add(series, changed.booked())
+            _book(ledger, position, instruction, request, kind)
     ledger.check()
+    if content.origin is not None:
+        _take_origin(ledger, ledger.position(request.series), content, content.origin, rights)
     ledger.save(request, date if books or original is None else original.outcome.request.business_date, date)
     if original is not None:
         ledger.book.table.put(numbered(UNDONE, original.outcome.number) + ledger.owner_key, PRESENT)
+
+
+def _take_terms(ledger: Ledger, position: Position, named: Instrument, rights: Rights) -> None:
+    """An operator's request is not held against what only the firm has said."""
+    listings = ledger.book.listings
+    known = listings.terms(position.series).certain(
+        position.instrument, None if rights.is_operator else position.firm_terms
+    )
+    terms.check(known, named, listings[position.series].operator_terms().ids)
+    ledger.add_terms(position, named, not rights.is_operator)
+
+
+def _take_origin(ledger: Ledger, position: Position, content: Maintenance, named: Origin, rights: Rights) -> None:
+    kept = ledger.origin(position)
+    if rights.is_operator and content.is_correction():
+        ledger.keep_origin(position, named.filled_from(kept))
+    else:
+        kept.check(named, ledger.owner.account)
+        ledger.keep_origin(position, kept.filled_from(named))
+
+
+def _book(ledger: Ledger, position: Position, instruction: Instruction, request: ByRequest, kind: RequestKind) -> None:
+    date = request.business_date
+    if not instruction.is_only_cash():
+        total = _total(position, date, kind)
+        request.warning = BOOKINGS[kind](ledger, position, date, instruction)
+        for series, changed in ledger.positions.items():
+            total.add(series, changed.booked())
+    if instruction.cash:  # it is no part of the day's total
+        book_cash(position, date, instruction)
+
+
+def _undo_total(ledger: Ledger, total: Total, request: ByRequest, must_exist: bool) -> None:
+    if must_exist and not total.entries:
+        text = f"there is no {_REFERENCE}, and the position has no {request.kind} on {request.business_date} to undo"
+        raise RefusedError(Reason.REFERENCE, text)
+    ledger.undo(total.entries.items(), total.since)
+    total.entries, total.since = {}, ledger.number
 
 
 def _total(position: Position, date: str, kind: RequestKind) -> Total:
@@ -163,7 +232,7 @@ def _total(position: Position, date: str, kind: RequestKind) -> Total:
     return totals.get(kind) or totals.setdefault(kind, Total())
 
 
-def _undo(ledger: Ledger, original: _Earlier) -> None:
+def _undo(ledger: Ledger, original: _Earlier, rights: Rights) -> None:
     number, request = original.outcome.number, original.outcome.request
     if request.business_date <= ledger.book.calendar.last_closed:
         text = f"{_REFERENCE} names a request of {request.business_date}, which is closed"
@@ -172,12 +241,21 @@ def _undo(ledger: Ledger, original: _Earlier) -> None:
         raise RefusedError(Reason.REFERENCE, f"{_REFERENCE} names a request that was rejected")
     if not original.booked:
         raise RefusedError(Reason.REFERENCE, f"{_REFERENCE} names a cancel or a reversal, which cannot be undone")
-    total = _total(ledger.position(request.series), request.business_date, request.kind)
-    if number < total.since or ledger.book.table.get(numbered(UNDONE, number) + ledger.owner_key):
+    rights.check(RIGHT_FOR[request.kind])
+    total, booked = _total(ledger.position(request.series), request.business_date, request.kind), original.booked
+    if cash := [(series, found) for series, entries in booked if (found := _cash_among(entries))]:
+        rights.check_may_book_cash()
+    if number < total.since:  # its quantities went with the day's total
+        booked = cash
+    if not booked or ledger.book.table.get(numbered(UNDONE, number) + ledger.owner_key):
         raise RefusedError(Reason.REFERENCE, f"{_REFERENCE} names a request that is already undone")
-    ledger.undo(original.booked, number)
-    for series, entries in original.booked:
-        total.add(series, (entry.opposite() for entry in entries))
+    ledger.undo(booked, number)
+    for series, entries in booked:
+        total.add(series, (entry.opposite() for entry in entries if type(entry) is not CashEntry))
+
+
+def _cash_among(entries: list[Entry]) -> list[Entry]:
+    return [entry for entry in entries if type(entry) is CashEntry]
 
 
 def _original(ledger: Ledger, sender: str, content: Maintenance) -> _Earlier | None:

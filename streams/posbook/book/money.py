@@ -1,18 +1,38 @@
-"""Settlement prices and money. A positive amount is received by the owner."""
+"""The money of one position. A positive amount is received by the owner."""
 
 from decimal import Decimal
 
 from msgspec import Struct
 
+from posbook.book import prices
 from posbook.book.book import Book
 from posbook.book.dates import shifted
 from posbook.book.day import Day
-from posbook.book.entries import AccrualEntry, Amounts, AmountType, Basis
+from posbook.book.entries import AccrualEntry, Amounts, AmountType, Basis, CashEntry, Row
 from posbook.book.instrument import Instrument
 from posbook.book.numbers import ZERO, exact, rounded
 from posbook.book.options import unknown_term
 from posbook.book.position import Position
-from posbook.book.refusals import Reason, RefusedError
+from posbook.book.refusals import RefusedError
+
+
+class Money(Struct):
+    """`amounts` are in the position's currency, and `other_cash` is cash adjustments in others."""
+
+    amounts: Amounts = {}
+    other_cash: dict[str, Decimal] = {}
+
+    def __bool__(self) -> bool:
+        return bool(self.amounts or self.other_cash)
+
+    def is_zero(self) -> bool:
+        """Tell whether nothing is paid or collected."""
+        return not any(self.amounts.values()) and not any(self.other_cash.values())
+
+    def by_currency(self, currency: str | None) -> dict[str, Amounts]:
+        """Return the amounts under their currencies. `currency` is the position's, and is "" where that is unknown."""
+        others = {other: {AmountType.CASH: amount} for other, amount in self.other_cash.items()}
+        return {currency or "": self.amounts} | others if self.amounts else others
 
 
 class Settlement(Struct):
@@ -21,38 +41,34 @@ class Settlement(Struct):
     is_final: bool
     price: Decimal | None
     prior_price: Decimal | None
-    amounts: Amounts
-
-
-def prior_price(book: Book, series: str, date: str) -> Decimal | None:
-    """Return the price at the close before `date`; failing that, the last one before `date`."""
-    listing = book.listing(series)
-    at_close = listing.price_up_to(book.calendar.closed_before(date))
-    return listing.price_up_to(shifted(date, -1)) if at_close is None else at_close
-
-
-def price_of(book: Book, instrument: Instrument, date: str) -> Decimal:
-    """Return an instrument's price on a date, and refuse if it is not known."""
-    price = book.listing_of(instrument).prices.get(date)
-    if price is None:
-        raise RefusedError(Reason.TERMS, f"the price of {instrument.label()} is not known")
-    return price
+    money: Money
 
 
 @exact
 def settlement(book: Book, position: Position, terms: Instrument, day: Day) -> Settlement | None:
-    """Return what the close worked out for a closed day, or for an open one with a price what a close now would."""
-    prices, is_final = book.listing(position.series).prices, day.date <= book.calendar.last_closed
-    price = prices.get(day.date)
-    if price is None and not is_final:
+    """Return what the close worked out for a closed day. For an open one, return what a close now would.
+
+    Of an open day with no price, that is only its cash adjustments.
+    """
+    last_closed, has_prices = book.calendar.last_closed, bool(book.listings[position.series].prices)
+    price = prices.known_price(book, terms, day.date) if has_prices else None
+    if day.date <= last_closed:
+        money = Money(day.amounts, day.other_cash)
+    elif price is not None:
+        money = due(book, position, terms, day.date)
+    elif position.cash_until <= last_closed or not (money := _with_cash(book, position, terms, day.date, {})):
         return None
-    amounts = day.amounts
-    if not is_final:
-        try:
-            amounts = amounts_due(book, position, terms, day.date)
-        except RefusedError:
-            amounts = {}
-    return Settlement(is_final, price, prior_price(book, position.series, day.date) if prices else None, amounts)
+    prior = _prior_price(book, position, terms, day.date) if has_prices else None
+    return Settlement(day.date <= last_closed, price, prior, money)
+
+
+def _prior_price(book: Book, position: Position, terms: Instrument, date: str) -> Decimal | None:
+    """A future that had expired by the last close is still at its final price, whatever prices came later."""
+    last_closed = book.calendar.closed_before(date)
+    final = prices.price_date(book, date, terms) if terms.is_future() else date
+    if final < last_closed and not position.as_of(last_closed).net():
+        return book.listings[position.series].prices.get(final)
+    return prices.prior_price(book, position.series, date, position.first_date())
 
 
 def accrued(days: list[Day], basis: Basis) -> AccrualEntry | None:
@@ -75,17 +91,38 @@ def open_days(book: Book, position: Position, date: str) -> list[Day]:
     return [day for day in position.since(shifted(last_closed, 1) if last_closed else "0") if day.date <= date]
 
 
-def amounts_due(book: Book, position: Position, terms: Instrument, date: str) -> Amounts:
-    """Return the money since the last close. Refuse if a price or a term that it needs is unknown."""
-    is_future = terms.is_future()
-    if not is_future and terms.put_or_call is None:
-        return {}
-    days = open_days(book, position, date)
-    unrounded = _variation(book, position, terms, date, days) if is_future else _option_money(book, terms, date, days)
-    amounts = {name: rounded(amount, book.rules.money_decimals) for name, amount in unrounded.items()}
-    if is_future and amounts:
+def due(book: Book, position: Position, terms: Instrument, date: str) -> Money:
+    """Return the money since the last close, rounded. Where a price or a term is lacking, it is only the cash."""
+    try:
+        earned = _earned(book, position, terms, date)
+    except RefusedError:
+        earned = {}
+    amounts = {name: rounded(amount, book.rules.money_decimals) for name, amount in earned.items()}
+    if AmountType.TRADE_VARIATION in amounts:
         amounts[AmountType.FINAL_VARIATION] = sum(amounts.values(), ZERO)
-    return amounts
+    return _with_cash(book, position, terms, date, amounts)
+
+
+def unrounded(book: Book, position: Position, terms: Instrument, date: str) -> Money:
+    """Return the money since the last close, as it is before rounding. Refuse if a price or a term is lacking."""
+    return _with_cash(book, position, terms, date, _earned(book, position, terms, date))
+
+
+def _with_cash(book: Book, position: Position, terms: Instrument, date: str, amounts: Amounts) -> Money:
+    money = Money(amounts)
+    if position.cash_until > book.calendar.last_closed:
+        for entry in (memo for day in open_days(book, position, date) for memo in day.memos if type(memo) is CashEntry):
+            if entry.currency is None or entry.currency == terms.money_currency():
+                amounts[AmountType.CASH] = amounts.get(AmountType.CASH, ZERO) + entry.amount
+            else:
+                money.other_cash[entry.currency] = money.other_cash.get(entry.currency, ZERO) + entry.amount
+    return money
+
+
+def _earned(book: Book, position: Position, terms: Instrument, date: str) -> Amounts:
+    if terms.is_future():
+        return _variation(book, position, terms, date)
+    return {} if terms.put_or_call is None else _option_money(book, position, terms, date)
 
 
 def _multiplier(terms: Instrument) -> Decimal:
@@ -94,30 +131,36 @@ def _multiplier(terms: Instrument) -> Decimal:
     return Decimal(terms.multiplier)
 
 
-def _variation(book: Book, position: Position, terms: Instrument, date: str, days: list[Day]) -> Amounts:
+def _variation(book: Book, position: Position, terms: Instrument, date: str) -> Amounts:
+    """An adjustment counts as held since the start of the day. Without a prior price there is no SMTM."""
+    days = open_days(book, position, date)
     final, fills = days[-1] if days else position.as_of(date), accrued(days, Basis.FILLS)
     start = days[0].start() if days else final
-    long, short = start.long, start.short
-    if fills is None and not (long or short or final.long or final.short):
+    carried = (
+        start.long - start.short + sum((day.row(Row.ADJUSTED).long - day.row(Row.ADJUSTED).short for day in days), ZERO)
+    )
+    if fills is None and not (carried or start.long or start.short or final.long or final.short):
         return {}
-    price, carried, traded = price_of(book, terms, date), ZERO, ZERO
-    if long != short and (prior := prior_price(book, position.series, date)) is not None:
-        carried = (long - short) * (price - prior) * _multiplier(terms)
-    if fills is not None:
-        traded = (fills.units * price - fills.cost) * _multiplier(terms)
-    return {AmountType.START_OF_DAY_VARIATION: carried, AmountType.TRADE_VARIATION: traded}
+    price, amounts = prices.price_of(book, terms, date), {}
+    if not carried:
+        amounts[AmountType.START_OF_DAY_VARIATION] = ZERO
+    elif (prior := _prior_price(book, position, terms, date)) is not None:
+        amounts[AmountType.START_OF_DAY_VARIATION] = carried * (price - prior) * _multiplier(terms)
+    amounts[AmountType.TRADE_VARIATION] = (
+        ZERO if fills is None else (fills.units * price - fills.cost) * _multiplier(terms)
+    )
+    return amounts
 
 
-def _option_money(book: Book, terms: Instrument, date: str, days: list[Day]) -> Amounts:
-    amounts = {}
+def _option_money(book: Book, position: Position, terms: Instrument, date: str) -> Amounts:
+    days, amounts = open_days(book, position, date), {}
     if (fills := accrued(days, Basis.FILLS)) is not None:
         amounts[AmountType.PREMIUM] = -fills.cost * _multiplier(terms)
     if (strike_money := accrued(days, Basis.STRIKE_MONEY)) is not None:
         amounts[AmountType.SETTLEMENT] = -strike_money.cost
     if (cash := accrued(days, Basis.CASH_UNITS)) is not None:
-        if terms.underlying is None:
+        if (underlying := book.underlying_of(terms, book.rests_on_firm(position))) is None:
             raise unknown_term(terms, "underlying (711, 311)")
-        amounts[AmountType.SETTLEMENT] = (
-            amounts.get(AmountType.SETTLEMENT, ZERO) + cash.units * price_of(book, terms.underlying, date) - cash.cost
-        )
+        worth = cash.units * prices.price_of(book, underlying, date, terms) - cash.cost
+        amounts[AmountType.SETTLEMENT] = amounts.get(AmountType.SETTLEMENT, ZERO) + worth
     return amounts

@@ -11,6 +11,7 @@ from posbook.book.keys import EARLIER_DAY, POSITION
 from posbook.book.numbers import LIMIT, WHOLE_DIGITS, ZERO, plain
 from posbook.book.postings import Link
 from posbook.book.refusals import Reason, RefusedError
+from posbook.book.terms import OwnTerms
 from posbook.errors import BrokenInvariantError
 from posbook.storage.codec import Codec
 from posbook.storage.table import Table
@@ -18,16 +19,29 @@ from posbook.storage.table import Table
 _ADJUSTED, _CHANGED = Row.ADJUSTED, Row.CHANGED  # looking a member up in an enum is slow
 # No sum of a day's rows can reach the limit unless one of them is at least this.
 _LARGE = Decimal(10 ** (WHOLE_DIGITS - 2))
+# The date of the one day of a position that only a close had made, once that close is reopened.
+NEVER = "00010101"
+_NO_DAY = Day(NEVER)
 
 
 class PositionRecord(Struct, array_like=True, omit_defaults=True):
-    """A position as it is stored. Most commands touch only the latest day; other days have their own keys."""
+    """A position as it is stored. Most commands touch only the latest day; other days have their own keys.
+
+    `instrument` has the terms from operators' messages, and `firm_terms` those from its firm's. `earlier_terms` are
+    those of closed days. `renetted_by` is the last command that put netting back, and `cash_until` the latest date of a
+    cash adjustment.
+    """
 
     instrument: Instrument
     latest: Day
     last_posting: Link | None = None
     oldest_date: str = ""
     previous_date: str = ""
+    firm_terms: Instrument | None = None
+    clearing_organization: str | None = None
+    renetted_by: int = 0
+    cash_until: str = ""
+    earlier_terms: list[tuple[int, OwnTerms]] = []
 
 
 class _DayHead(Struct, array_like=True, gc=False):
@@ -59,7 +73,11 @@ class Position:
     """
 
     __slots__ = (
+        "cash_until",
+        "clearing_organization",
         "days",
+        "earlier_terms",
+        "firm_terms",
         "instrument",
         "key",
         "last_posting",
@@ -67,6 +85,7 @@ class Position:
         "posted",
         "previous_date",
         "price",
+        "renetted_by",
         "series",
         "table",
         "undoing",
@@ -77,12 +96,21 @@ class Position:
         self.posted: list[Entry] = []
         self.undoing = 0
         self.price: Decimal | None = None
-        if isinstance(stored, PositionRecord):
-            self.instrument, self.days, self.last_posting = stored.instrument, [stored.latest], stored.last_posting
-            self.oldest_date, self.previous_date = stored.oldest_date, stored.previous_date
-        else:
-            self.instrument, self.days, self.last_posting = stored, [], None
-            self.oldest_date = self.previous_date = ""
+        is_new = not isinstance(stored, PositionRecord)
+        record = stored if isinstance(stored, PositionRecord) else PositionRecord(stored, _NO_DAY)
+        self.instrument, self.firm_terms, self.earlier_terms = (
+            record.instrument,
+            record.firm_terms,
+            record.earlier_terms,
+        )
+        self.days = [] if is_new else [record.latest]
+        self.last_posting, self.oldest_date, self.previous_date = (
+            record.last_posting,
+            record.oldest_date,
+            record.previous_date,
+        )
+        self.clearing_organization = record.clearing_organization
+        self.renetted_by, self.cash_until = record.renetted_by, record.cash_until
 
     def since(self, date: str) -> list[Day]:
         """Return the days that have a record, from `date` on."""
@@ -111,8 +139,8 @@ class Position:
         days = self.days
         if days and days[-1].date == date:
             return days[-1]
-        if not days:
-            days.append(Day(date))
+        if not days or days[-1].date == NEVER:
+            days[:] = [Day(date)]
         elif date > days[-1].date:
             days.append(days[-1].quiet_day_after(date))
         else:
@@ -156,10 +184,10 @@ class Position:
                 raise self._insufficient(f"the {side} position in {{}} would be {plain(left)}", day)
             if day.pledged or day.abandoned:
                 self._check_set_aside(day)
-            if day.long >= LIMIT or day.short >= LIMIT:
-                raise self._overflow()
             if len(day.rows) > (_ADJUSTED in day.rows):  # adjustments alone are FIN less SOD, which are both in range
                 self._check_rows(day)
+            elif day.long >= LIMIT or day.short >= LIMIT:
+                raise self._overflow()
 
     def _check_set_aside(self, day: Day) -> None:
         if day.pledged < 0 or day.abandoned < 0:
@@ -169,13 +197,17 @@ class Position:
             raise self._insufficient(f"the long position in {{}} would be {long}, below the {pledged} pledged", day)
 
     def _check_rows(self, day: Day) -> None:
-        is_large = day.long > _LARGE or day.short > _LARGE
-        for sides in day.rows.values():
-            if sides.count < 0:
-                raise BrokenInvariantError(f"more was undone than booked in {self.key!r} on {day.date}")
-            is_large = is_large or abs(sides.long) > _LARGE or abs(sides.short) > _LARGE
+        if any(sides.count < 0 for sides in day.rows.values()):
+            raise BrokenInvariantError(f"more was undone than booked in {self.key!r} on {day.date}")
         if _CHANGED in day.rows and day.row(Row.NETTED).long + day.row(_CHANGED).long > 0:
             raise self._insufficient("more of {} would be put back than was netted", day)
+        self.check_digits(day)
+
+    def check_digits(self, day: Day) -> None:
+        """Refuse the command if a row of a day's report would need too many digits."""
+        is_large = day.long > _LARGE or day.short > _LARGE
+        for sides in day.rows.values():
+            is_large = is_large or abs(sides.long) > _LARGE or abs(sides.short) > _LARGE
         if is_large and any(max(abs(each.long), abs(each.short)) >= LIMIT for each in day.reported_rows().values()):
             raise self._overflow()
 
@@ -200,6 +232,27 @@ class Position:
         self.days[:-1] = [day for day in self.days[:-1] if day.date >= date]
         return True
 
+    def first_date(self) -> str:
+        """Return the earliest date that has a record."""
+        return min(self.oldest_date or "9", self.days[0].date)
+
+    def drop_blank_day(self, date: str, last_closed: str) -> None:
+        """Remove the record of `date`, if it is the latest and says nothing. The day before it takes its place."""
+        latest = self.days[-1]
+        if latest.date != date or not latest.is_blank():
+            return
+        for earlier in (self.previous_date, self.oldest_date):
+            if earlier and len(self.days) == 1:
+                self.since(earlier)
+        if len(self.days) == 1:
+            latest.date = last_closed if latest.long or latest.short else NEVER
+            return
+        del self.days[-1]
+        self.table.delete(EARLIER_DAY + self.key + self.days[-1].date.encode())
+        # It is only a bound from here on, which is all that reading needs.
+        has_earlier = "" < self.oldest_date < self.days[-1].date
+        self.oldest_date, self.previous_date = (self.oldest_date, self.days[-1].date) if has_earlier else ("", "")
+
     def save(self) -> None:
         """Write the position, and each earlier day that was loaded."""
         days = self.days
@@ -209,5 +262,16 @@ class Position:
                 self.table.put(EARLIER_DAY + self.key + day.date.encode(), DAYS.encode(day))
             self.oldest_date = min(self.oldest_date or earlier[0].date, earlier[0].date)
             self.previous_date = earlier[-1].date
-        record = PositionRecord(self.instrument, days[-1], self.last_posting, self.oldest_date, self.previous_date)
+        record = PositionRecord(
+            self.instrument,
+            days[-1],
+            self.last_posting,
+            self.oldest_date,
+            self.previous_date,
+            self.firm_terms,
+            self.clearing_organization,
+            self.renetted_by,
+            self.cash_until,
+            self.earlier_terms,
+        )
         self.table.put(POSITION + self.key, POSITIONS.encode(record))

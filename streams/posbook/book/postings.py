@@ -44,6 +44,7 @@ class ByRequest(Struct, array_like=True, tag=0, omit_defaults=True):
     text: str | None = None
     warning: str | None = None
     refusal: Refusal | None = None
+    details: dict[str, str] = {}  # what else it said, such as its pledgee, by name
 
     def what(self) -> str:
         """Return how a history names it."""
@@ -83,6 +84,19 @@ class ByClose(Struct, array_like=True, tag=2, omit_defaults=True):
         return f"close of {self.date}"
 
 
+class ByReopening(Struct, array_like=True, tag=4, omit_defaults=True):
+    """The taking back of the close of a date."""
+
+    date: str
+    sender: str = ""
+    request_id: str | None = None
+    text: str | None = None
+
+    def what(self) -> str:
+        """Return how a history names it."""
+        return f"reopening of {self.date}"
+
+
 class BeforePostings(Struct, array_like=True, tag=3, omit_defaults=True):
     """What a table of format 1 held with no word of its cause: an opening position, or the sum of some corrections."""
 
@@ -96,13 +110,14 @@ class BeforePostings(Struct, array_like=True, tag=3, omit_defaults=True):
         return "brought forward" if self.is_opening else "earlier corrections"
 
 
-Cause = ByRequest | ByTrade | ByClose | BeforePostings
+Cause = ByRequest | ByTrade | ByClose | ByReopening | BeforePostings
 
 
 class Posting(Struct, array_like=True, omit_defaults=True):
     """`long` and `short` are the position after it, on its latest date. It is kept as long as `date` is.
 
-    The first `undoing` of its entries undo an earlier command's. `amounts` is what a close paid, in `currency`.
+    The first `undoing` of its entries undo an earlier command's. `amounts` is what a close paid, in `currency`,
+    and `other_cash` what it paid in others.
     """
 
     link: Link
@@ -117,6 +132,7 @@ class Posting(Struct, array_like=True, omit_defaults=True):
     undoing: int = 0
     amounts: Amounts = {}
     currency: str | None = None
+    other_cash: dict[str, Decimal] = {}
 
     def booked(self) -> list[Entry]:
         """Return the entries that a cancel of its command would undo."""

@@ -7,12 +7,14 @@ from itertools import groupby
 
 from msgspec import Struct
 
-from posbook.book import money
+from posbook.book import money, prices
 from posbook.book.book import Book
 from posbook.book.day import Day
-from posbook.book.entries import SHOWN, AccrualEntry, Basis, LargeTraderEntry, QuantityEntry, Row
+from posbook.book.entries import SHOWN, AccrualEntry, Basis, CashEntry, LargeTraderEntry, QuantityEntry, Row
 from posbook.book.instrument import Instrument
 from posbook.book.keys import ACCOUNT, FILL, POSITION
+from posbook.book.ledger import Ledger
+from posbook.book.origin import Origin
 from posbook.book.owner import Owner
 from posbook.book.position import POSITION_HEADS, POSITIONS, Position
 from posbook.book.trades import BOOKED, Booked
@@ -43,10 +45,19 @@ class Query(Struct):
     accounts: tuple[str, ...] | None = None
     match_status: str | None = None
     sessions: tuple[tuple[str | None, str | None], ...] = ()
+    origin: Origin | None = None
 
     def covers(self, owner: Owner) -> bool:
         """Tell whether the sender may see an account of the firm."""
         return self.accounts is None or owner.account in self.accounts
+
+    def wants(self, owner: Owner, terms: Instrument, origin: Origin) -> bool:
+        """Tell whether a position passes the filters."""
+        return (
+            self.covers(owner)
+            and (self.instrument is None or terms.matches(self.instrument))
+            and (self.origin is None or origin.passes(self.origin))
+        )
 
 
 class Report(Struct):
@@ -57,6 +68,9 @@ class Report(Struct):
     day: Day
     settlement: money.Settlement | None
     level: Level
+    origin: Origin
+    underlying_price: Decimal | None = None
+    is_final: bool = False
 
 
 class ReportedTrade(Struct):
@@ -65,6 +79,7 @@ class ReportedTrade(Struct):
     owner: Owner
     instrument: Instrument
     booked: Booked
+    origin: Origin
 
 
 class Balances(Struct):
@@ -85,7 +100,7 @@ _ROWS_OF_LEVEL = {
 
 
 def _has_money(report: Report) -> bool:
-    return report.settlement is not None and any(report.settlement.amounts.values())
+    return report.settlement is not None and not report.settlement.money.is_zero()
 
 
 def _is_at_level(report: Report) -> bool:
@@ -99,11 +114,15 @@ def _is_at_level(report: Report) -> bool:
 
 def report_as_it_is(book: Book, query: Query, owner: Owner, position: Position, date: str) -> Report | None:
     """Return a position's report, even if it is flat and quiet. None if the query's filters leave it out."""
-    terms = book.terms(position.series, position.instrument)
-    if not query.covers(owner) or (query.instrument is not None and not terms.matches(query.instrument)):
+    terms, origin = book.terms(position, date), book.origin(owner.key(), position)
+    if not query.wants(owner, terms, origin):
         return None
     day = position.as_of(date)
-    return Report(owner, terms, day, money.settlement(book, position, terms, day), query.level)
+    report = Report(owner, terms, day, money.settlement(book, position, terms, day), query.level, origin)
+    report.is_final = date <= book.calendar.last_closed
+    if terms.put_or_call is not None and (underlying := book.underlying_of(terms)) is not None:
+        report.underlying_price = prices.known_price(book, underlying, date, terms)
+    return report
 
 
 def report_of(book: Book, query: Query, owner: Owner, position: Position, date: str) -> Report | None:
@@ -135,7 +154,12 @@ def walk(book: Book, query: Query, start: bytes = b"") -> Iterator[tuple[bytes, 
 
 def tally(book: Book, query: Query, start: bytes = b"") -> Iterator[tuple[bytes, bool]]:
     """Yield what `walk` does, but tell only whether there is a report."""
-    wants_all = query.instrument is None and query.accounts is None and query.level in _OF_ALL_POSITIONS
+    wants_all = (
+        query.instrument is None
+        and query.accounts is None
+        and query.origin is None
+        and query.level in _OF_ALL_POSITIONS
+    )
     for key, owner, series, value, date in _candidates(book, query, start):
         if wants_all and POSITION_HEADS.decode(value).is_held_on(date):
             yield key, True
@@ -158,17 +182,17 @@ def walk_trades(book: Book, query: Query, start: bytes = b"") -> Iterator[tuple[
 def trade_of(book: Book, query: Query, owner: Owner, booked: Booked) -> ReportedTrade | None:
     """Return a fill's report, or None if it does not answer the query."""
     fill = booked.fill
-    terms = terms_of(book, owner, fill.instrument.key(book.rules.identity)) or fill.instrument
+    position = Ledger(book, owner, 0, 0).find(fill.instrument)
+    terms, origin = book.terms(position, booked.date), book.origin(owner.key(), position)
     matches = (
-        query.covers(owner)
-        and (query.instrument is None or terms.matches(query.instrument))
+        query.wants(owner, terms, origin)
         and query.match_status in (None, fill.match_status)
         and (
             not query.sessions
             or any(main in (None, fill.session) and sub in (None, fill.sub_session) for main, sub in query.sessions)
         )
     )
-    return ReportedTrade(owner, terms, booked) if matches else None
+    return ReportedTrade(owner, terms, booked, origin) if matches else None
 
 
 def walk_balances(book: Book, query: Query, start: bytes = b"") -> Iterator[tuple[bytes, Balances | None]]:
@@ -181,26 +205,36 @@ def walk_balances(book: Book, query: Query, start: bytes = b"") -> Iterator[tupl
             if position.instrument.is_cash()
         )
         available = {str(r.instrument.symbol): r.day.available() for r in found if r is not None}
-        yield POSITION + owner.key() + b"\xff", Balances(owner, available) if query.covers(owner) else None
+        is_wanted = query.covers(owner) and (
+            query.origin is None or book.account_origin(owner.key()).passes(query.origin)
+        )
+        yield POSITION + owner.key() + b"\xff", Balances(owner, available) if is_wanted else None
 
 
-def update_of(book: Book, query: Query, owner: Owner, position: Position) -> Report | None:
-    """Return what a subscriber hears of a change: the position as it now stands, even if that is flat."""
+def update_of(book: Book, query: Query, owner: Owner, position: Position, reopened: str = "") -> Report | None:
+    """Return what a subscriber hears of a change: the position as it now stands, even if that is flat.
+
+    `reopened` is the date whose close has just been taken back, if that is the change.
+    """
     rows = {entry.row for entry in position.posted if type(entry) is QuantityEntry}
     if query.level is Level.LARGE_TRADER:
         dates = [entry.date for entry in position.posted if type(entry) is LargeTraderEntry]
         return report_as_it_is(book, query, owner, position, max(dates)) if dates else None
-    if SHOWN.isdisjoint(rows):
+    has_cash = any(type(entry) is CashEntry for entry in position.posted)
+    if SHOWN.isdisjoint(rows) and not has_cash and not reopened:
         return None
-    report = report_as_it_is(book, query, owner, position, max(position.days[-1].date, query.date or ""))
+    report = report_as_it_is(book, query, owner, position, max(position.days[-1].date, query.date or "", reopened))
     if report is None or query.level in _OF_ALL_POSITIONS or _is_at_level(report):
         return report
     has_traded = any(type(entry) is AccrualEntry and entry.basis is Basis.FILLS for entry in position.posted)
-    had_money = query.level is Level.SETTLEMENT and has_traded and report.settlement is not None
+    had_money = query.level is Level.SETTLEMENT and (
+        reopened or has_cash or (has_traded and report.settlement is not None)
+    )
     return report if had_money or not _ROWS_OF_LEVEL[query.level].isdisjoint(rows) else None
 
 
 def terms_of(book: Book, owner: Owner, series: str) -> Instrument | None:
     """Return the terms of an account's position in a series, if it has one."""
-    stored = POSITIONS.get(book.table, POSITION + owner.key() + series.encode())
-    return None if stored is None else book.terms(series, stored.instrument)
+    key = owner.key() + series.encode()
+    stored = POSITIONS.get(book.table, POSITION + key)
+    return None if stored is None else book.terms(Position(book.table, key, series, stored))

@@ -27,7 +27,7 @@ def forget(book: Book, start: bytes) -> Iterator[bytes]:
         _forget_posting(table, key, POSTINGS.decode(value), kept_from)
         yield key
     for key, _ in table.scan(LISTING, start):
-        book.forget_listing(key[len(LISTING) :].decode())
+        book.listings.forget(key[len(LISTING) :].decode(), book.calendar)
         yield key
 
 

@@ -7,13 +7,16 @@ from msgspec import Struct, structs
 
 from posbook.book import postings
 from posbook.book.book import Book
-from posbook.book.entries import AccrualEntry, Basis, Entry, Row
+from posbook.book.cancels import Cancel
+from posbook.book.entries import AccrualEntry, Basis, Row
 from posbook.book.instrument import Instrument
 from posbook.book.keys import AMENDED, FILL
-from posbook.book.ledger import Ledger, receive
+from posbook.book.ledger import Ledger
+from posbook.book.netting import receive
 from posbook.book.numbers import exact
+from posbook.book.origin import Origin
 from posbook.book.owner import Owner
-from posbook.book.postings import ByTrade
+from posbook.book.postings import ByTrade, Posting
 from posbook.book.refusals import Reason, RefusedError
 from posbook.storage.codec import NUMBER, Codec
 from posbook.storage.table import numbered
@@ -53,6 +56,8 @@ class Side(Struct, array_like=True):
     kept_until: str
     must_stand: bool = False
     text: str | None = None
+    origin: Origin | None = None
+    may_refuse: bool = False  # it is a new trade of this account alone, so a refusal here is a refusal of all of it
 
 
 class Booked(Struct, array_like=True):
@@ -68,7 +73,7 @@ class _Standing(NamedTuple):
     number: int
     date: str
     fill_keys: list[bytes]
-    booked: list[tuple[str, list[Entry]]]
+    postings: list[tuple[str, Posting]]
 
 
 BOOKED: Codec[Booked] = Codec(Booked)
@@ -90,7 +95,7 @@ def _standing(ledger: Ledger, trade: int) -> _Standing | None:
                 keys = fill_keys(ledger.owner_key, number, cause)[cause.reversals :]
                 standing = _Standing(number, cause.booked_on, keys, [])
             if posting.booked():
-                standing.booked.append((series, posting.booked()))
+                standing.postings.append((series, posting))
     return standing
 
 
@@ -107,23 +112,32 @@ def apply(book: Book, number: int, time_ms: int, side: Side, cause: ByTrade) -> 
 
     removed: list[Booked] = []
     added: list[Booked] = []
+    cancels: list[Cancel] = []
     if old is not None:
+        cancels = [Cancel(ledger, series, posting, old.date) for series, posting in old.postings]
         earlier = [booked for key in old.fill_keys if (booked := BOOKED.get(table, key))]
         if old.date > last_closed:
             removed = earlier
-            ledger.undo(old.booked, old.number)
-            for each in removed:
-                ledger.open(each.fill.instrument).price = each.fill.price
-        else:  # a closed day stays as it is, so the opposite trade is booked
-            reversals = (structs.replace(each.fill, quantity=-each.fill.quantity, effect=CLOSE) for each in earlier)
-            added = [_book(ledger, fill, last_closed, first_open) for fill in reversals]
+        else:
+            added = [
+                Booked(first_open, structs.replace(each.fill, quantity=-each.fill.quantity, effect=CLOSE))
+                for each in earlier
+            ]
             cause.reversed_on, cause.reversals = first_open, len(added)
-            ledger.finish_undoing()
     for fill in side.fills:
         added.append(_book(ledger, fill, last_closed, first_open))
     if side.fills:
         cause.booked_on, cause.fills = added[-1].date, len(side.fills)
-    ledger.check()
+    if cancels:
+        opened = {ledger.find(fill.instrument) for fill in side.fills if fill.effect == OPEN}
+        for cancel in cancels:
+            cancel.finish(book.rules.nets(side.owner) and cancel.position not in opened)
+    elif side.may_refuse:
+        ledger.check()
+    if side.origin is not None:
+        for fill in side.fills:
+            position = ledger.find(fill.instrument)
+            ledger.keep_origin(position, ledger.origin(position).filled_from(side.origin))
     ledger.save(cause, max(cause.reversed_on, cause.booked_on) or removed[0].date, side.kept_until)
 
     for key in old.fill_keys if old is not None and removed else ():

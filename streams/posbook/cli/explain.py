@@ -79,6 +79,11 @@ def _history(
 def _cells(line: HistoryLine) -> tuple[str, ...]:
     booked = [f"{each.date} {each.row} {plain(each.long)}/{plain(each.short)}" for each in line.changes]
     booked += [f"{name} {plain(amount)} {line.currency or ''}".strip() for name, amount in line.money.items()]
+    booked += [f"CASH {plain(amount)} {currency}" for currency, amount in line.other_cash.items()]
+    booked += [
+        f"cash adjustment {plain(amount)} {currency}".strip() for currency, amount in line.cash_adjustments.items()
+    ]
+    said = [line.reason, *(f"{name}: {value}" for name, value in line.details.items())]
     return (
         line.firm,
         line.instrument,
@@ -88,7 +93,7 @@ def _cells(line: HistoryLine) -> tuple[str, ...]:
         line.sender,
         line.request_id,
         f"refused: {line.refusal}" if line.refusal else ", ".join(booked),
-        line.reason or "",
+        "; ".join(filter(None, said)),
         "" if line.price is None else plain(line.price),
         "" if line.long is None or line.short is None else f"{plain(line.long)}/{plain(line.short)}",
     )

@@ -38,6 +38,8 @@ def page(tables: Sequence[Readable], owner: Owner, series: bytes, start: bytes) 
 
 def _shown(line: HistoryLine) -> dict[str, object]:
     numbers = {"price": line.price, "long": line.long, "short": line.short}
+    money = line.money | {f"CASH {currency}": amount for currency, amount in line.other_cash.items()}
+    money |= {f"Cash adjustment {currency}".strip(): amount for currency, amount in line.cash_adjustments.items()}
     return {
         "key": f"{line.number}.{line.part}",
         "number": str(line.number or ""),
@@ -45,11 +47,11 @@ def _shown(line: HistoryLine) -> dict[str, object]:
         "what": line.what,
         "sender": line.sender,
         "request_id": line.request_id,
-        "reason": line.reason,
+        "reason": "; ".join(filter(None, (line.reason, *(f"{name}: {value}" for name, value in line.details.items())))),
         "refusal": line.refusal,
         "changes": [
             {"date": change.date, "type": change.row, "long": plain(change.long), "short": plain(change.short)}
             for change in line.changes
         ],
-        "money": [{"type": name, "long": plain(amount)} for name, amount in line.money.items()],
+        "money": [{"type": name, "long": plain(amount)} for name, amount in money.items()],
     } | {name: None if number is None else plain(number) for name, number in numbers.items()}

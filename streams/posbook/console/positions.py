@@ -96,9 +96,9 @@ def _currency(instrument: Instrument) -> str:
 
 
 def _money(report: Report) -> Decimal | None:
-    if report.settlement is None or not report.settlement.amounts:
+    if report.settlement is None or not report.settlement.money.amounts:
         return None
-    return total_of(report.settlement.amounts)
+    return total_of(report.settlement.money.amounts)
 
 
 def _kind(instrument: Instrument) -> str:
@@ -113,7 +113,7 @@ def _text(number: Decimal | None) -> str | None:
 
 def _shown(name: str, report: Report) -> dict[str, object]:
     day, settlement, instrument = report.day, report.settlement, report.instrument
-    rows, amounts = day.reported_rows(), settlement.amounts if settlement else {}
+    rows, amounts = day.reported_rows(), settlement.money.amounts if settlement else {}
     return {
         "series": name.encode().hex(),
         "instrument": instrument.label(),

@@ -9,7 +9,7 @@ from threading import Lock
 
 from posbook.book import upgrade
 from posbook.book.book import Book
-from posbook.book.keys import ACCOUNT, CALENDAR, EARLIER_DAY, LISTING, POSITION, POSTING, REFUSED
+from posbook.book.keys import ACCOUNT, CALENDAR, EARLIER_DAY, LISTED_BY_ID, LISTING, ORIGIN, POSITION, POSTING, REFUSED
 from posbook.book.rules import Rules
 from posbook.console.accounts import index_keys
 from posbook.engine.clients import end_offsets, first_offsets
@@ -22,7 +22,19 @@ from posbook.topology.records.journal import CONFIGURATION_KEY, CONFIGURATIONS
 from posbook.topology.topics.names import Topics
 
 # No page shows fills or request ids.
-_KEPT = (POSITION, EARLIER_DAY, ACCOUNT, LISTING, POSTING, REFUSED, CALENDAR, CONFIGURATION_KEY, upgrade.FORMAT_KEY)
+_KEPT = (
+    POSITION,
+    EARLIER_DAY,
+    ACCOUNT,
+    LISTING,
+    LISTED_BY_ID,
+    ORIGIN,
+    POSTING,
+    REFUSED,
+    CALENDAR,
+    CONFIGURATION_KEY,
+    upgrade.FORMAT_KEY,
+)
 
 
 class NotLoadedError(Exception):

@@ -30,6 +30,8 @@ FIELD_OF_TERM = {
     "settlement_currency": "SettlCurrency",
     "settlement_method": "SettlMethod",
     "exercise_style": "ExerciseStyle",
+    "suffix": "SymbolSfx",
+    "option_attribute": "OptAttribute",
 }
 TERMS = tuple(FIELD_OF_TERM.values())
 UNDERLYING_TERMS = tuple(f"Underlying{name}" for name in TERMS)

@@ -4,24 +4,41 @@ from contextlib import suppress
 from decimal import Decimal
 from functools import partial
 
-from posbook.book.instructions import DISPOSITION, FINAL, Instruction, RequestedRow
-from posbook.book.maintenance import NEW, REVERSE, Maintenance, Submission
+from msgspec import structs
+
+from posbook.book.entries import AmountType
+from posbook.book.instructions import ADJUSTMENT, DISPOSITION, EXERCISE, FINAL, PLEDGE, Instruction, RequestedRow
+from posbook.book.maintenance import NEW, REPLACE, REVERSE, Maintenance, Submission
+from posbook.book.occ import completed
 from posbook.book.owner import Owner
-from posbook.book.postings import ByRequest
+from posbook.book.postings import MOST_TEXT_CHARACTERS, ByRequest
 from posbook.book.refusals import Reason, Refusal, RefusedError
+from posbook.book.rights import Rights
+from posbook.book.rules import Identity
 from posbook.messages.digests import digest, matches_digest
 from posbook.messages.instruments import read_instrument
 from posbook.messages.message import Fields, Message
+from posbook.messages.origins import party_with_role, read_origin
 from posbook.messages.required import check_readable, code, kept_text, required
 
+_PLEDGE, _PLEDGEE = str(PLEDGE), "51"  # PosTransType(709) and PartyRole(452)
+_DETAILS = frozenset({"SettlDate", "SettlSessID", "SettlSessSubID", "NoRelatedInstruments"})
 
-def read_submission(message: Message, number: int, time_ms: int, owner: Owner, refusal: Refusal | None) -> Submission:
+
+def read_submission(
+    message: Message,
+    number: int,
+    time_ms: int,
+    owner: Owner,
+    refusal: Refusal | None,
+    rights: Rights,
+    identity: Identity,
+) -> Submission:
     """Return an AL as the book takes it. `refusal` is the sequencer's, if it has one."""
     fields, instrument = message.fields, None
     content: Maintenance | Refusal
     try:
-        check_readable(message)
-        content = _maintenance(fields)
+        content = read_maintenance(message, identity)
         instrument = content.instruction.instrument
     except RefusedError as refused:
         content = refused.refusal
@@ -40,10 +57,39 @@ def read_submission(message: Message, number: int, time_ms: int, owner: Owner, r
         digest(message),
     )
     request.text, request.refusal = kept_text(fields), refusal
-    return Submission(number, time_ms, owner, request, instrument, content, partial(matches_digest, message))
+    if request.transaction_type == _PLEDGE or not _DETAILS.isdisjoint(fields):
+        request.details = _details(fields)
+    return Submission(number, time_ms, owner, request, instrument, content, partial(matches_digest, message), rights)
 
 
-def _maintenance(fields: Fields) -> Maintenance:
+def _details(fields: Fields) -> dict[str, str]:
+    """Return what a history shows of a request, beside what it booked."""
+    nested = (party for row in fields.get("NoPositions", ()) for party in row.get("NoNestedPartyIDs", ()))
+    in_rows = (party.get("NestedPartyID") for party in nested if party.get("NestedPartyRole") == _PLEDGEE)
+    related = ("/".join(entry.values()) for entry in fields.get("NoRelatedInstruments", ()))
+    details = {name: fields.get(name) for name in ("SettlDate", "SettlSessID", "SettlSessSubID")}
+    details["related instruments"] = ", ".join(related)
+    if fields.get("PosTransType") == _PLEDGE:
+        details["pledgee"] = party_with_role(fields, _PLEDGEE) or next(in_rows, None)
+    return {name: value[:MOST_TEXT_CHARACTERS] for name, value in details.items() if value}
+
+
+def _cash(fields: Fields, transaction_type: int) -> tuple[tuple[str | None, Decimal], ...]:
+    """An amount of 0 says nothing: FIX 4.4 makes some senders write one."""
+    cash = []
+    for row in fields["NoPosAmt"]:
+        if amount := Decimal(row.get("PosAmt", 0)):
+            if transaction_type != ADJUSTMENT or row.get("PosAmtType") != AmountType.CASH:
+                text = f"PosAmt(708) {row['PosAmt']} is booked only with PosAmtType(707) CASH and PosTransType(709) 3"
+                raise RefusedError(Reason.UNSUPPORTED, text)
+            cash.append((row.get("PositionCurrency"), amount))
+    return tuple(cash)
+
+
+def read_maintenance(message: Message, identity: Identity) -> Maintenance:
+    """Return what an AL asks for, or refuse one that cannot be read."""
+    check_readable(message)
+    fields = message.fields
     transaction_type = int(required(fields, "PosTransType"))
     method = code(fields, "AdjustmentType", DISPOSITION, FINAL, DISPOSITION)
     instrument, quantities = read_instrument(fields), []
@@ -60,4 +106,13 @@ def _maintenance(fields: Fields) -> Maintenance:
         Decimal(fields["ThresholdAmount"]) if "ThresholdAmount" in fields else None,
     )
     action = code(fields, "PosMaintAction", NEW, REVERSE)
-    return Maintenance(action, instruction, fields.get("OrigPosReqRefID"), fields.get("PosMaintRptRefID"))
+    origin = read_origin(fields)
+    if instrument is not None:
+        instruction.instrument = completed(instrument, identity)
+    if instruction.threshold is not None and transaction_type != EXERCISE:
+        raise RefusedError(Reason.INVALID, "ThresholdAmount(834) is only for an exercise: PosTransType(709) 1")
+    if action in (NEW, REPLACE):
+        instruction.cash = _cash(fields, transaction_type) if "NoPosAmt" in fields else ()
+    elif origin is not None:  # a cancel need not name its position
+        origin = structs.replace(origin, clearing_organization=None)
+    return Maintenance(action, instruction, fields.get("OrigPosReqRefID"), fields.get("PosMaintRptRefID"), origin)

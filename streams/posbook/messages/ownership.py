@@ -5,10 +5,12 @@ from typing import Protocol
 
 from posbook.book.owner import Owner
 from posbook.book.refusals import Reason, RefusedError
+from posbook.book.rights import Right, Rights
 from posbook.book.rules import Identity
 from posbook.messages.message import Fields
 
 CLEARING_FIRM = "4"
+_ALL, _NONE = Rights(is_operator=True), Rights(may=())
 
 
 class Sender(Protocol):
@@ -21,11 +23,17 @@ class Sender(Protocol):
     @property
     def operator(self) -> bool: ...
 
+    @property
+    def may(self) -> tuple[Right, ...] | None: ...
+
 
 class Ownership:
     def __init__(self, identity: Identity, senders: Mapping[str, Sender]) -> None:
         self._roles = [str(role) for role in identity.account_roles]
         self._senders = senders
+        self._rights = {
+            name: Rights(each.operator, None if each.operator else each.may) for name, each in senders.items()
+        }
 
     def owner(self, sender_id: str, fields: Fields) -> Owner:
         """The account is None when nothing names one."""
@@ -64,9 +72,13 @@ class Ownership:
             return sorted(name for name, sender in self._senders.items() if sender.operator)
         return sorted(names) or [owner.firm]
 
+    def rights_of(self, sender_id: str | None) -> Rights:
+        """Return what a sender may do. One that is not listed may do nothing, unless nobody is listed."""
+        return self._rights.get(sender_id or "", _NONE) if self._rights else _ALL
+
     def is_operator(self, sender_id: str) -> bool:
         """Tell whether a sender is an operator. In a book without `[senders]`, every one is."""
-        return not self._senders or (sender_id in self._senders and self._senders[sender_id].operator)
+        return self.rights_of(sender_id).is_operator
 
     def check_operator(self, sender_id: str) -> None:
         """Refuse a sender that is not an operator."""

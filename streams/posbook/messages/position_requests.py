@@ -12,6 +12,7 @@ from posbook.book.rules import Rules
 from posbook.messages import dictionary
 from posbook.messages.instruments import LEG_TERMS, TERMS, UNDERLYING_TERMS, read_filter
 from posbook.messages.message import Fields, Message
+from posbook.messages.origins import read_origin
 from posbook.messages.required import check_readable, code, required
 
 # SubscriptionRequestType(263)
@@ -61,6 +62,7 @@ def read_query(fields: Fields, owner: Owner, accounts: tuple[str, ...] | None) -
         accounts,
         fields.get("MatchStatus"),
         tuple((entry.get("TradingSessionID"), entry.get("TradingSessionSubID")) for entry in sessions),
+        read_origin(fields) if owner.account is None else None,
     )
 
 

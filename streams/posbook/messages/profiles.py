@@ -88,7 +88,19 @@ def adapted(kind: str, fields: Fields, version: Version) -> Fields:
             fields.pop("SettlPriceType", None)  # a placeholder must not pass for a final price
         if kind == "AW":
             fields["SettlSessID"] = "RTH"  # it is required, and 4.4 has no EOD
+        if "NoPosAmt" in fields:
+            _move_other_currencies_to_text(fields)
     return fields
+
+
+def _move_other_currencies_to_text(fields: Fields) -> None:
+    """FIX 4.4 has no PositionCurrency(1055), so an amount in another currency would pass for one in the position's."""
+    own = (None, fields.get("SettlCurrency") or fields.get("Currency"))
+    if others := [row for row in fields["NoPosAmt"] if row.get("PositionCurrency") not in own]:
+        told = (f"{row['PosAmtType']}={row['PosAmt']} {row['PositionCurrency']}" for row in others)
+        fields["Text"] = "; ".join(filter(None, (fields.get("Text"), *told)))
+        if rows := [row for row in fields.pop("NoPosAmt") if row not in others]:
+            fields["NoPosAmt"] = rows
 
 
 def conform(kind: str, fields: Fields, version: Version) -> Fields:

@@ -12,7 +12,7 @@ OPEN, CLOSED, PRE_CLOSE = "2", "3", "5"
 
 
 def read_prices(fields: Fields) -> dict[str, Decimal]:
-    """By date. Entries of other types say nothing to the book."""
+    """Return the settlement prices, by date. Entries of other types say nothing to the book."""
     prices = {}
     for entry in fields.get("NoMDEntries", ()):
         if entry.get("MDEntryType") == SETTLEMENT_PRICE:
@@ -24,9 +24,10 @@ def read_prices(fields: Fields) -> dict[str, Decimal]:
     return prices
 
 
-def read_close(fields: Fields) -> tuple[str, bool]:
-    """The date, and whether it is only a rehearsal."""
+def read_session_status(fields: Fields) -> tuple[str, str]:
+    """Return the date of a Trading Session Status, and whether it is to be closed, only rehearsed, or reopened."""
     status = required(fields, "TradSesStatus")
-    if status not in (CLOSED, PRE_CLOSE):
-        raise RefusedError(Reason.UNSUPPORTED, f"TradSesStatus(340) {status} is neither 3 (close) nor 5 (dry run)")
-    return required(fields, "TradeDate"), status == PRE_CLOSE
+    if status not in (OPEN, CLOSED, PRE_CLOSE):
+        text = f"TradSesStatus(340) {status} is none of 3 (close), 5 (dry run) and 2 (reopen)"
+        raise RefusedError(Reason.UNSUPPORTED, text)
+    return required(fields, "TradeDate"), status

@@ -6,11 +6,15 @@ from msgspec import Struct
 
 from posbook.book.instrument import Instrument
 from posbook.book.numbers import FRACTION_DIGITS, exact, rounded
+from posbook.book.occ import completed
+from posbook.book.origin import Origin
 from posbook.book.owner import Owner
 from posbook.book.refusals import Reason, RefusedError
+from posbook.book.rules import Identity
 from posbook.book.trades import CLOSE, OPEN, Fill
 from posbook.messages.instruments import read_leg, required_instrument
 from posbook.messages.message import Fields
+from posbook.messages.origins import read_origin
 from posbook.messages.ownership import Ownership
 from posbook.messages.required import kept_text, required
 from posbook.messages.values import timestamp_at
@@ -34,6 +38,7 @@ class TradeReport(Struct):
     date: str
     fills: dict[Owner, list[Fill]]
     texts: dict[Owner | None, str] = {}  # Text(58) of each side; under None, that of no account's side
+    origins: dict[Owner, Origin] = {}
 
     def text_for(self, owner: Owner) -> str | None:
         """Return the Text(58) for an account's history. Another account's side is not its to see."""
@@ -50,7 +55,7 @@ class _Leg(Struct):
 
 
 @exact
-def read_trade_report(fields: Fields, ownership: Ownership, time_ms: int) -> TradeReport:
+def read_trade_report(fields: Fields, ownership: Ownership, identity: Identity, time_ms: int) -> TradeReport:
     """Return what an AE would book in each account, or refuse it."""
     action = _ACTIONS.get(fields.get("TradeReportTransType", "0"))
     if action is None:
@@ -81,8 +86,12 @@ def read_trade_report(fields: Fields, ownership: Ownership, time_ms: int) -> Tra
     shared["transact_time"] = fields.get("TransactTime") or timestamp_at(time_ms)
     for owner, side in sides:
         sign = _sign(required(side, "Side"), "Side(54)")
+        if (origin := read_origin(side)) is not None:
+            of_earlier_side = report.origins.get(owner, origin)
+            of_earlier_side.check(origin, owner.account)
+            report.origins[owner] = of_earlier_side.filled_from(origin)
         for leg in _legs(fields, side):
-            fill = Fill(leg.instrument, sign * leg.quantity, leg.price, **shared)
+            fill = Fill(completed(leg.instrument, identity), sign * leg.quantity, leg.price, **shared)
             fill.effect = leg.effect or _effect(side.get("PositionEffect"), "PositionEffect(77)")
             fill.session, fill.sub_session = side.get("TradingSessionID"), side.get("TradingSessionSubID")
             fill.order_id = side.get("OrderID")

@@ -40,9 +40,9 @@ from posbook.topology.records.journal import (
     Checkpoint,
     Configure,
 )
-from posbook.topology.sequencer.close_state import CLOSING
 from posbook.topology.sequencer.context import CHECKPOINTED, CHECKPOINTEDS, LAST_NUMBER
 from posbook.topology.sequencer.stage import IMPORTING
+from posbook.topology.sequencer.waiting import is_waiting
 from posbook.topology.topics.lost_topics import check_table, lasting_ids, refuse_a_loss
 from posbook.topology.topics.names import Topics
 
@@ -122,7 +122,7 @@ class _Cutter:
             raise PosbookError("no worker has run on this book yet")
         if configuration.partitions != len(self._keepers):
             raise PosbookError(f"{topics.journal} has {len(self._keepers)} partitions, not {configuration.partitions}")
-        if sequencer.get(CLOSING) is not None:
+        if is_waiting(sequencer):
             raise _NotYetError("a close is under way, and no backup is taken until a worker has finished it")
         number, checkpointed = NUMBER.get(sequencer, LAST_NUMBER) or 0, CHECKPOINTEDS.get(sequencer, CHECKPOINTED)
         calendar = CALENDARS.get(sequencer, CALENDAR)

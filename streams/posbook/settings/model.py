@@ -22,6 +22,7 @@ from pydantic_settings import (
 
 from posbook.book.assignment import Method
 from posbook.book.numbers import FRACTION_DIGITS
+from posbook.book.rights import Right
 from posbook.book.rules import Identity, Rules
 from posbook.errors import PosbookError
 from posbook.formats.records import RecordCodec
@@ -77,6 +78,7 @@ class Sender(BaseModel):
     firm: Identifier | None = None
     accounts: tuple[Identifier, ...] | None = None
     operator: bool = False
+    may: tuple[Right, ...] | None = None
     style: Literal["standard", "balances"] = "standard"
     request_id_on_updates: bool = False
     end_of_day_file: bool = False
@@ -85,6 +87,14 @@ class Sender(BaseModel):
     reply_format: Format | None = None
     reply_version: Version | None = None
     avro_release: int | None = Field(default=None, ge=FIRST_RELEASE, le=LATEST_RELEASE)
+
+
+class Product(BaseModel):
+    """What holds for the instruments with one Symbol(55)."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    exercise_threshold: Decimal | None = Field(default=None, ge=0, allow_inf_nan=False)
 
 
 class Settings(BaseSettings):
@@ -136,7 +146,10 @@ class Settings(BaseSettings):
     )
     holidays: tuple[Annotated[str, BeforeValidator(_date)], ...] = ()
     gross_accounts: dict[Identifier, tuple[Identifier, ...]] = {}
-    auto_exercise_threshold: Decimal = Field(default=Rules().auto_exercise_threshold, ge=0, allow_inf_nan=False)
+    auto_exercise_threshold: Decimal | None = Field(default=None, ge=0, allow_inf_nan=False)
+    products: dict[Identifier, Product] = {}
+    two_sided: bool = False
+    max_close_days_ahead: int | None = Field(default=None, ge=0, le=36_500)
     money_decimals: int = Field(default=Rules().money_decimals, ge=0, le=FRACTION_DIGITS)
     assignment_method: Method = Method.PRO_RATA
     assignment_seed: int | None = Field(default=None, ge=0, lt=2**63)
@@ -177,6 +190,8 @@ class Settings(BaseSettings):
                 raise ValueError(
                     f"senders.{name}.destination must name a [destinations] table whose senders list {name}"
                 )
+            if sender.operator and sender.may is not None:
+                raise ValueError(f"senders.{name}.may does not apply to an operator, which may do anything")
         for name in self.private_senders():
             if not re.fullmatch(r"[A-Za-z0-9_-]{1,100}", name) or name in _TOPIC_WORDS:
                 raise ValueError(
@@ -206,7 +221,7 @@ class Settings(BaseSettings):
     def rules(self) -> Rules:
         """Return the settings that change a rule of the book, as the book takes them."""
         return Rules(
-            Identity(self.account_roles, self.exchange_in_identity),
+            Identity(self.account_roles, self.exchange_in_identity, is_detailed=True),
             self.max_days_ahead,
             self.history_days,
             tuple(_WEEKDAYS.index(day) for day in self.weekend),
@@ -214,6 +229,13 @@ class Settings(BaseSettings):
             self.gross_accounts,
             self.auto_exercise_threshold,
             self.money_decimals,
+            self.two_sided,
+            self.max_close_days_ahead,
+            {
+                symbol: each.exercise_threshold
+                for symbol, each in self.products.items()
+                if each.exercise_threshold is not None
+            },
         )
 
     def archive_address(self) -> str | None:

@@ -70,6 +70,10 @@ def run(
         partitions = _prepare_topics(cluster, topics)
         if not settings.senders:
             log.warning("there are no [senders] in the settings, so any sender may act for any firm")
+        if unlimited := [name for name, each in settings.senders.items() if not each.operator and each.may is None]:
+            log.warning(
+                "these senders have no `may` in the settings, so they can create positions: %s", ", ".join(unlimited)
+            )
         outbox = Outbox(topics, settings.codec(patient=False))
         _register_schemas(outbox)
         add_pages = None if pages is None else lambda application: pages(application, cluster, folder)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from enum import Enum
 from typing import Any, NamedTuple
 
-from posbook.book.postings import ByClose, ByRequest, ByTrade, Cause
+from posbook.book.postings import ByClose, ByReopening, ByRequest, ByTrade, Cause
 from posbook.topology.keeper import close as closing
 from posbook.topology.keeper import commands
 from posbook.topology.keeper.context import KeeperContext
@@ -41,17 +41,30 @@ class Input(NamedTuple):
 
 # By MsgType(35).
 INPUTS = {
-    "d": Input(InputTopic.REFERENCE, Senders.OPERATORS, reference.take_definition, {journal.Define: commands.define}),
+    "d": Input(
+        InputTopic.REFERENCE,
+        Senders.OPERATORS,
+        reference.take_definition,
+        {
+            journal.Describe: commands.describe,
+            journal.Define: commands.define,
+            journal.WantDefinitions: commands.tell_definitions,
+        },
+    ),
     "W": Input(InputTopic.REFERENCE, Senders.OPERATORS, reference.take_prices, {journal.Price: commands.set_prices}),
     "h": Input(
         InputTopic.REFERENCE,
         Senders.OPERATORS,
         close.take,
         {journal.CloseStep: closing.run_step, journal.WantShorts: closing.want_shorts, journal.Assign: closing.assign},
-        (ByClose,),
+        (ByClose, ByReopening),
     ),
     "AE": Input(
-        InputTopic.TRADES, Senders.OPERATORS, trades.take, {journal.BookTrade: commands.book_trade}, (ByTrade,)
+        InputTopic.TRADES,
+        Senders.OPERATORS,
+        trades.take,
+        {journal.BookTrade: commands.book_trade, journal.WantOrigin: commands.tell_origin},
+        (ByTrade,),
     ),
     "AL": Input(
         InputTopic.MAINTENANCE,

@@ -13,15 +13,24 @@ from posbook.book import postings
 from posbook.book.dates import CALENDARS, Calendar
 from posbook.book.day import DAYS, Day
 from posbook.book.entries import Amounts, Entry, QuantityEntry, Row
-from posbook.book.instrument import Instrument
-from posbook.book.keys import AMENDED, CALENDAR, EARLIER_DAY, OLD_RECEIPT, OLD_TRADE, POSITION, UNDONE
+from posbook.book.instrument import Instrument, balance_series, without_balance_mark
+from posbook.book.keys import AMENDED, CALENDAR, EARLIER_DAY, HAS_BALANCE, OLD_RECEIPT, OLD_TRADE, POSITION, UNDONE
 from posbook.book.maintenance import save_refusal
 from posbook.book.numbers import ZERO, exact
+from posbook.book.owner import Owner
 from posbook.book.position import POSITIONS, PositionRecord
 from posbook.book.postings import POSTINGS, BeforePostings, ByClose, ByTrade, Link, Posting
 from posbook.book.rules import Identity
 from posbook.book.trades import BOOKED
-from posbook.book.upgrade.format_1 import OLD_DAYS, OLD_POSITIONS, OLD_RECEIPTS, OLD_TRADES, by_series, time_ms_of
+from posbook.book.upgrade.format_1 import (
+    OLD_DAYS,
+    OLD_POSITIONS,
+    OLD_RECEIPTS,
+    OLD_TRADES,
+    OldDay,
+    by_series,
+    time_ms_of,
+)
 from posbook.storage.codec import NUMBER, PRESENT, Codec
 from posbook.storage.table import Table, numbered
 
@@ -72,15 +81,16 @@ def _receipt(table: Table, key: bytes, value: bytes) -> None:
     receipt, owner_key = OLD_RECEIPTS.decode(value), key[len(numbered(OLD_RECEIPT, 0)) :]
     link, cause = Link(receipt.number), receipt.cause()
     table.delete(key)
+    cause.series = receipt.series and _series(table, owner_key, receipt.series)
     if receipt.refusal is not None:
-        position_key = owner_key + receipt.series.encode()
-        held = OLD_POSITIONS.get(table, POSITION + position_key)
+        position_key = owner_key + cause.series.encode()
+        held = OLD_POSITIONS.get(table, POSITION + owner_key + receipt.series.encode())
         save_refusal(
             table, position_key, Posting(link, receipt.time_ms, cause, receipt.date), held.instrument if held else None
         )
         return
     for series, entries in (by_series(receipt.entries) or {receipt.series: []}).items():
-        position_key = owner_key + series.encode()
+        position_key = owner_key + _series(table, owner_key, series).encode()
         _draft_known(table, position_key, Posting(link, receipt.time_ms, cause, receipt.date, entries))
         if receipt.undone:
             undone = [entry.opposite() for entry in entries]
@@ -89,10 +99,34 @@ def _receipt(table: Table, key: bytes, value: bytes) -> None:
         table.put(numbered(UNDONE, receipt.number) + owner_key, PRESENT)
 
 
+def _series(table: Table, owner_key: bytes, old: str) -> str:
+    """Return a series as it is now. A cash balance had the same one as an instrument with its symbol."""
+    stored = table.get(POSITION + owner_key + old.encode())
+    if stored is None:
+        is_balance = table.get(POSITION + owner_key + balance_series(old).encode()) is not None
+    else:
+        is_balance = OLD_POSITIONS.reads(stored) and OLD_POSITIONS.decode(stored).instrument.is_cash()
+    return balance_series(old) if is_balance else old
+
+
 def _position_key(table: Table, owner_key: bytes, instrument: Instrument) -> bytes:
     """A book's series all have their exchange in their key, or none has, so only one of these can be there."""
-    with_exchange = owner_key + instrument.key(Identity(exchange_in_identity=True)).encode()
-    return with_exchange if table.get(POSITION + with_exchange) else owner_key + instrument.key(Identity()).encode()
+    exact_one, other = (
+        without_balance_mark(instrument.key(Identity(exchange_in_identity=each))) for each in (True, False)
+    )
+    old = exact_one if table.get(POSITION + owner_key + exact_one.encode()) else other
+    return owner_key + _series(table, owner_key, old).encode()
+
+
+def _moved(table: Table, letter: bytes, old_key: bytes, old_day: OldDay, ending: bytes = b"") -> tuple[bytes, Day]:
+    """Return a position's key and one of its days as they are now, and remove an entry whose key changes."""
+    owner_key, day = Owner.of(old_key).key(), old_day.upgraded()
+    for total in day.totals.values():
+        total.entries = {_series(table, owner_key, series): entries for series, entries in total.entries.items()}
+    position_key = owner_key + _series(table, owner_key, old_key[len(owner_key) :].decode()).encode()
+    if position_key != old_key:
+        table.delete(letter + old_key + ending)
+    return position_key, day
 
 
 @exact
@@ -116,7 +150,7 @@ def _trade(table: Table, key: bytes, value: bytes) -> None:
     cause = ByTrade("", fills[0].report_id, trade, old.date, len(fills), reversals=int.from_bytes(old.keys[0][-4:]))
     prices = {_position_key(table, owner_key, fill.instrument): fill.price for fill in fills}
     for series, entries in by_series(old.entries).items():
-        position_key = owner_key + series.encode()
+        position_key = owner_key + _series(table, owner_key, series).encode()
         posting = Posting(Link(old.number), time_ms_of(fills[0].transact_time), cause, date, entries)
         posting.price = prices.get(position_key)
         _draft_known(table, position_key, posting, b"standing")
@@ -131,16 +165,25 @@ def _note_day(table: Table, position_key: bytes, day: Day) -> None:
 
 @exact
 def _earlier_day(table: Table, key: bytes, value: bytes) -> None:
-    day = OLD_DAYS.decode(value).upgraded()
-    table.put(key, DAYS.encode(day))
-    _note_day(table, key[len(EARLIER_DAY) : -_DATE_BYTES], day)
+    if OLD_DAYS.reads(value):  # else it is a balance's, which has just been given its key
+        old_key, date = key[len(EARLIER_DAY) : -_DATE_BYTES], key[-_DATE_BYTES:]
+        position_key, day = _moved(table, EARLIER_DAY, old_key, OLD_DAYS.decode(value), date)
+        table.put(EARLIER_DAY + position_key + date, DAYS.encode(day))
+        _note_day(table, position_key, day)
 
 
 @exact
 def _position(table: Table, key: bytes, value: bytes) -> None:
-    old, position_key = OLD_POSITIONS.decode(value), key[len(POSITION) :]
-    latest = old.latest.upgraded()
-    table.put(key, POSITIONS.encode(PositionRecord(old.instrument, latest, None, old.oldest_date, old.previous_date)))
+    if not OLD_POSITIONS.reads(value):
+        return
+    old = OLD_POSITIONS.decode(value)
+    position_key, latest = _moved(table, POSITION, key[len(POSITION) :], old.latest)
+    if old.instrument.is_cash():
+        table.put(HAS_BALANCE + Owner.of(position_key).key(), PRESENT)
+    table.put(
+        POSITION + position_key,
+        POSITIONS.encode(PositionRecord(old.instrument, latest, None, old.oldest_date, old.previous_date)),
+    )
     _note_day(table, position_key, latest)
     oldest = DAYS.get(table, EARLIER_DAY + position_key + old.oldest_date.encode()) or latest
     if (start := oldest.start()).long or start.short:

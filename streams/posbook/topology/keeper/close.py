@@ -3,16 +3,18 @@
 from collections.abc import Iterator
 from typing import assert_never
 
-from posbook.book import closing, retention
+from posbook.book import closing, reopening, retention
 from posbook.book.assignment import Method
 from posbook.book.book import Book
 from posbook.book.numbers import plain
 from posbook.book.owner import Owner
 from posbook.book.position import Position
+from posbook.errors import BrokenInvariantError
 from posbook.messages.reports import assignment_report
 from posbook.storage.codec import PRESENT
 from posbook.topology.keeper.context import KeeperContext
-from posbook.topology.records.findings import Exercised, Obstacle, Short, Tally, add_money
+from posbook.topology.keeper.survey import Findings
+from posbook.topology.records.findings import Short, Tally, add_money
 from posbook.topology.records.journal import Assign, CloseStep, Step, WantShorts
 from posbook.topology.records.resumable import Progress
 
@@ -29,7 +31,7 @@ class _Pass:
     def __iter__(self) -> Iterator[tuple[Owner, Position]]:
         for key, owner, position in self._context.book.positions(start=self._progress.start()):
             yield owner, position
-            self._progress.key = key
+            self._progress.key, self._context.book.changed = key, []
             self.tally.positions += 1
             if self._context.transaction.is_full():
                 self.tally.is_done = False
@@ -53,6 +55,8 @@ def run_step(context: KeeperContext, command: CloseStep, progress: Progress) -> 
                 _settle(context, positions, command, progress)
             if positions.tally.is_done:
                 positions.tally.is_done = _forget(context, progress)
+        case Step.REOPEN:
+            _reopen(context, command, progress, positions.tally)
         case _:
             assert_never(command.step)
     context.to_sequencer(positions.tally)
@@ -60,17 +64,28 @@ def run_step(context: KeeperContext, command: CloseStep, progress: Progress) -> 
 
 
 def _survey(context: KeeperContext, positions: _Pass, date: str) -> None:
-    by_series: dict[str, Exercised] = {}
-    obstacles: set[str] = set()
+    findings = Findings(context.book, date)
     for owner, position in positions:
-        exercises, texts = closing.survey(context.book, position, date)
-        obstacles.update(texts)
-        if exercises is not None:
-            found = Exercised(position.series, owner.key(), exercises.contract, exercises.requested, exercises.decided)
-            if by_series.setdefault(position.series, found) is not found:
-                by_series[position.series].add(found)
-    for finding in (*by_series.values(), *map(Obstacle, sorted(obstacles))):
+        findings.add(owner, position)
+    for finding in findings:
         context.to_sequencer(finding)
+    positions.tally.dates = sorted(findings.dates)
+
+
+def _reopen(context: KeeperContext, command: CloseStep, progress: Progress, tally: Tally) -> None:
+    book, close, by = context.book, command.close, command.reopening
+    if by is None:
+        raise BrokenInvariantError(f"the reopening of {close.date} does not say who sent it")
+    if progress.step == _POSITIONS:
+        book.set_calendar(book.calendar.reopened(close.date))
+        progress.next_step()
+    for key, reopened in reopening.reopen(book, close, by, progress.start()):
+        context.subscriptions.tell_of_change(context, reopened.owner, by.number, by.time_ms, reopened=close.date)
+        book.changed, progress.key, tally.positions = [], key, tally.positions + 1
+        add_money(tally.money, reopened.money)
+        if context.transaction.is_full():
+            tally.is_done = False
+            return
 
 
 def want_shorts(context: KeeperContext, command: WantShorts, _: Progress) -> bool:
@@ -91,10 +106,12 @@ def _report_shorts(context: KeeperContext, positions: _Pass, date: str) -> None:
 
 
 def assign(context: KeeperContext, command: Assign, _: Progress) -> bool:
-    """Book an assignment, and send its AWs."""
-    book, close, contract = context.book, command.close, command.contract
-    closing.assign(book, command.owner, contract, close, command.quantity)
-    notice = closing.notice_of(book, contract, close.date, command.quantity)
+    """Book an assignment, and send its AWs. Of one that a reopening has taken back, send AWs for the opposite."""
+    book, close, contract = context.book, command.reopening or command.close, command.contract
+    if command.reopening is None:
+        closing.assign(book, command.owner, contract, close, command.quantity)
+    quantity = command.quantity if command.reopening is None else command.quantity.copy_negate()
+    notice = closing.notice_of(book, command.owner, contract, close.date, quantity)
     for recipient in command.recipients:
         fields = assignment_report(recipient.fields, command.owner, close, notice)
         fields |= {
@@ -112,9 +129,9 @@ def _settle(context: KeeperContext, positions: _Pass, command: CloseStep, progre
     book, closed = context.book, Book(context.transaction, context.book.rules)
     closed.calendar = book.calendar.after(command.close, book.rules)
     for owner, position in positions:
-        if amounts := closing.settle(book, owner, position, command.close, closed.calendar.kept_from):
-            terms = book.terms(position.series, position.instrument)
-            add_money(positions.tally.money, terms.money_currency() or "", amounts)
+        add_money(
+            positions.tally.money, closing.settle(book, owner, position, command.close, closed.calendar.kept_from)
+        )
         context.subscriptions.tell_of_close(context, closed, owner, position)
     if positions.tally.is_done:
         book.set_calendar(closed.calendar)

@@ -47,7 +47,8 @@ class Keeper(ResumableStage):
     @contextmanager
     def working_in(self, transaction: Transaction) -> Iterator[None]:
         """Let calls of `apply` work in a transaction, and then send what they have for the other stages."""
-        topics, self.book.table = self._outbox.topics, transaction
+        topics = self._outbox.topics
+        self.book.work_in(transaction)
         parts, findings = (
             Bundler(topics.reports, self._own.partitions, transaction),
             Bundler(topics.gather, 1, transaction),

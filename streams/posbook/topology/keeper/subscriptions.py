@@ -71,8 +71,12 @@ class Subscriptions:
         time_ms: int,
         removed: Sequence[Booked] = (),
         added: Sequence[Booked] = (),
+        reopened: str = "",
     ) -> None:
-        """Send updates of the positions that a command has changed, and of the fills that it removed and added."""
+        """Send updates of the positions that a command has changed, and of the fills that it removed and added.
+
+        `reopened` is the date whose close the command takes back. That is told a position at a time.
+        """
         book = context.book
         for live in self._of(owner):
             change = _Change(context, live, number, time_ms)
@@ -81,10 +85,10 @@ class Subscriptions:
                     each.instrument.is_cash() and reports.update_of(book, live.query, owner, each)
                     for each in book.changed
                 ):
-                    change.send_balances(owner, owner.key())
+                    change.send_balances(owner, book.changed[0].key if reopened else owner.key())
                 continue
             for position in book.changed:
-                change.send_position(position, reports.update_of(book, live.query, owner, position))
+                change.send_position(position, reports.update_of(book, live.query, owner, position, reopened))
             if live.query.level is Level.TRADES:
                 for index, booked in enumerate((*removed, *added)):
                     if trade := reports.trade_of(book, live.query, owner, booked):

@@ -1,20 +1,49 @@
-"""What keepers tell the sequencer during a close, and what the archive tells it, on the gather topic."""
+"""What the sequencer is told on the gather topic: by keepers during a close or when it asks, and by the archive."""
 
+from collections.abc import Collection
 from decimal import Decimal
 
-from msgspec import Raw, Struct, msgpack
+from msgspec import Struct, field, msgpack
 
 from posbook.book.dates import CloseId
 from posbook.book.entries import Amounts
-from posbook.book.numbers import exact
+from posbook.book.instrument import Instrument
+from posbook.book.numbers import ZERO, exact
 from posbook.book.options import Contract
+from posbook.book.origin import Origin
 from posbook.book.owner import Owner
+
+_MOST_ACCOUNTS, _MOST_CHARACTERS = 5, 40
+_MOST_CURRENCIES = 200
+
+
+class Accounts(Struct, array_like=True):
+    """A few of the accounts that something concerns, as firm and account. Those of a lower rank are named first."""
+
+    ranked: list[tuple[int, str]] = []
+    has_more: bool = False
+
+    def add(self, owner: Owner, rank: int = 0) -> None:
+        """Count one account."""
+        name = f"{owner.firm[:_MOST_CHARACTERS]} {(owner.account or '')[:_MOST_CHARACTERS]}"
+        if not self.has_more or (rank, name) < self.ranked[-1]:
+            self.merge(Accounts([(rank, name)]))
+
+    def merge(self, other: "Accounts") -> None:
+        """Count the accounts of another finding. The result does not depend on the order in which they come."""
+        ranks = {name: rank for rank, name in sorted([*self.ranked, *other.ranked], reverse=True)}
+        self.ranked = sorted((rank, name) for name, rank in ranks.items())[:_MOST_ACCOUNTS]
+        self.has_more |= other.has_more or len(ranks) > _MOST_ACCOUNTS
+
+    def names(self) -> list[str]:
+        """Return the accounts' names, and a last word if there are more."""
+        return [name for _, name in self.ranked] + ["and others"] * self.has_more
 
 
 class Exercised(Struct, array_like=True, tag=0):
-    """This tells how much of one series is exercised, on request and by the close.
+    """This sums the exercises of one series. The terms are those of the first account, by key, that exercises.
 
-    The terms are those of the first account, by key, that exercises.
+    `worth` is the money that one exercise brings at this close.
     """
 
     series: str
@@ -23,25 +52,29 @@ class Exercised(Struct, array_like=True, tag=0):
     requested: Decimal
     decided: Decimal
     terms_differ: bool = False
+    worth: Decimal = ZERO
+    accounts: Accounts = field(default_factory=Accounts)
 
     @exact
     def add(self, other: "Exercised") -> None:
-        """Add other exercises of the same series to these, and note whether their terms differ."""
+        """Add the exercises of other accounts in the same series."""
         self.terms_differ |= other.terms_differ or not self.contract.settles_like(other.contract)
         self.requested += other.requested
         self.decided += other.decided
+        self.accounts.merge(other.accounts)
         if other.owner_key < self.owner_key:
-            self.owner_key, self.contract = other.owner_key, other.contract
+            self.owner_key, self.contract, self.worth = other.owner_key, other.contract, other.worth
 
 
 class Obstacle(Struct, array_like=True, tag=1):
-    """An obstacle is a reason why the day cannot be closed, such as a missing price."""
+    """Something that stands in the way of the close, such as a missing price."""
 
     text: str
+    accounts: Accounts = field(default_factory=Accounts)
 
 
 class Short(Struct, array_like=True, tag=2):
-    """This gives one account's short quantity in a series that is exercised."""
+    """One account's short position in a series that is exercised."""
 
     series: str
     owner: Owner
@@ -49,49 +82,91 @@ class Short(Struct, array_like=True, tag=2):
 
 
 # By currency and PosAmtType(707).
-Money = dict[str, Amounts]
-_MOST_CURRENCIES = 200
+MoneyTotals = dict[str, Amounts]
+
+
+def currency_among(known: Collection[str], currency: str) -> str:
+    """Return the name under which a currency is summed. Those beyond the first 200 are summed under "*"."""
+    return currency[:20] if len(known) < _MOST_CURRENCIES or currency[:20] in known else "*"
 
 
 @exact
-def add_money(totals: Money, currency: str, amounts: Amounts) -> None:
-    """Add amounts to the totals of their currency. Currencies beyond the first 200 are summed under "*"."""
-    of_currency = totals.setdefault(currency[:20] if len(totals) < _MOST_CURRENCIES or currency in totals else "*", {})
-    for name, amount in amounts.items():
-        of_currency[name] = of_currency.get(name, 0) + amount
+def add_money(totals: MoneyTotals, money: MoneyTotals) -> None:
+    """Add amounts to the totals of their currencies."""
+    for currency, amounts in money.items():
+        of_currency = totals.setdefault(currency_among(totals, currency), {})
+        for name, amount in amounts.items():
+            of_currency[name] = of_currency.get(name, 0) + amount
 
 
 class Tally(Struct, array_like=True, tag=3):
-    """A tally counts the positions that a keeper has gone through since its last tally, and sums their money.
+    """This counts the positions that a keeper has gone through since its last one. A round's last says `is_done`.
 
-    The last of a round says `is_done`.
+    `dates` are the open dates on which they have bookings.
     """
 
     positions: int = 0
-    money: Money = {}
+    money: MoneyTotals = {}
     is_done: bool = False
+    dates: list[str] = []
 
 
-decode_finding = msgpack.Decoder(Exercised | Obstacle | Short | Tally).decode
+class Caution(Struct, array_like=True, tag=4):
+    """Something that the close's summary warns of."""
+
+    text: str
 
 
-_ARCHIVED_TAG = 100
+class OpenInterest(Struct, array_like=True, tag=5):
+    """This sums one series: the longs and shorts of a future or an option, and any money, by currency and unrounded."""
+
+    series: str
+    label: str
+    long: Decimal = ZERO
+    short: Decimal = ZERO
+    money: dict[str, Decimal] = {}
+    accounts: Accounts = field(default_factory=Accounts)
+
+    @exact
+    def count(self, long: Decimal, short: Decimal, money: dict[str, Decimal]) -> None:
+        """Add quantities and money."""
+        self.long, self.short = self.long + long, self.short + short
+        for currency, amount in money.items():
+            name = currency_among(self.money, currency)
+            self.money[name] = self.money.get(name, ZERO) + amount
+
+    def add(self, other: "OpenInterest") -> None:
+        """Add the sums of other accounts in the same series."""
+        self.count(other.long, other.short, other.money)
+        self.accounts.merge(other.accounts)
+        self.label = min(self.label, other.label)
 
 
-class Archived(Struct, array_like=True, tag=_ARCHIVED_TAG):
+class Verdict(Struct, array_like=True, tag=6):
+    """Whether the maintenance request that the sequencer waits for was accepted."""
+
+    is_accepted: bool
+
+
+class KeptOrigin(Struct, array_like=True, tag=7):
+    """Whose business the position is that the sequencer asked about."""
+
+    origin: Origin
+
+
+class Definition(Struct, array_like=True, tag=8):
+    """A definition from a book of format 1. The last one has no instrument."""
+
+    instrument: Instrument | None
+
+
+class Archived(Struct, array_like=True, tag=100):
     """This says that the archive at `address` holds every day up to a close."""
 
     address: str
     close: CloseId
 
 
-class _AnyItem(Struct, array_like=True, gc=False):
-    tag: int
-
-
-_decode_any = msgpack.Decoder(_AnyItem).decode
-
-
-def archived_in(item: Raw) -> Archived | None:
-    """Return what the archive says in an item, or None if it is a keeper's finding."""
-    return msgpack.decode(item, type=Archived) if _decode_any(item).tag == _ARCHIVED_TAG else None
+CloseFinding = Exercised | Obstacle | Short | Tally | Caution | OpenInterest
+Answer = Verdict | KeptOrigin | Definition
+decode_finding = msgpack.Decoder(CloseFinding | Answer | Archived).decode

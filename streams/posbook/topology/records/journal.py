@@ -12,7 +12,9 @@ from posbook.book.instrument import Instrument
 from posbook.book.options import Contract
 from posbook.book.owner import Owner
 from posbook.book.refusals import Refusal
+from posbook.book.rights import Rights
 from posbook.book.rules import Rules
+from posbook.book.terms import OperatorTerms
 from posbook.book.trades import Side
 from posbook.errors import PosbookError
 from posbook.messages.message import Message
@@ -37,7 +39,7 @@ class Configure(Struct, array_like=True, tag=0):
                 f"this book was made with {stored.partitions} journal partitions, and the journal now has"
                 f" {self.partitions}: accounts would be looked for where they are not"
             )
-        for name in stored.rules.identity.__struct_fields__:
+        for name in ("account_roles", "exchange_in_identity"):
             was, now = getattr(stored.rules.identity, name), getattr(self.rules.identity, name)
             if was != now:
                 raise PosbookError(
@@ -50,13 +52,18 @@ def _toml(value: object) -> str:
 
 
 class Maintain(Struct, array_like=True, tag=1, omit_defaults=True):
-    """An AL. In every command, a message's dialect is that of its replies. With a `refusal` it is only answered."""
+    """An AL. In every command, a message's dialect is that of its replies. With a `refusal` it is only answered.
+
+    With `tells_verdict`, the sequencer waits to hear whether it was accepted.
+    """
 
     number: int
     time_ms: int
     owner: Owner
     message: Message
     refusal: Refusal | None = None
+    rights: Rights = Rights()
+    tells_verdict: bool = False
 
 
 class FileOrder(Struct, array_like=True, frozen=True):
@@ -123,17 +130,40 @@ class BookTrade(Struct, array_like=True, tag=4):
 
 
 class Define(Struct, array_like=True, tag=5):
-    """Terms from a definition, or else from any message that named them."""
+    """Terms from a definition, or else from any message that named them. Only a journal of format 1 has it."""
 
     instrument: Instrument
     is_definition: bool
 
 
 class Price(Struct, array_like=True, tag=6):
-    """Settlement prices of one instrument, by date."""
+    """Settlement prices of one instrument, by date.
+
+    A closed date keeps the price that it has. One keeper is given a `message`, to refuse if that is so.
+    """
 
     instrument: Instrument
     prices: dict[str, Decimal]
+    message: Message | None = None
+    time_ms: int = 0
+
+
+class Describe(Struct, array_like=True, tag=12):
+    """All that operators have said of a series."""
+
+    series: str
+    terms: OperatorTerms
+
+
+class WantOrigin(Struct, array_like=True, tag=13):
+    """The sequencer waits to hear whose business a position is, since a trade may contradict it."""
+
+    owner: Owner
+    instrument: Instrument
+
+
+class WantDefinitions(Struct, array_like=True, tag=14):
+    """The sequencer waits to hear the definitions of a book of format 1, which only the keepers had."""
 
 
 class Step(StrEnum):
@@ -143,6 +173,7 @@ class Step(StrEnum):
     SHORTS = "shorts"
     EXERCISE = "exercise"
     SETTLE = "settle"
+    REOPEN = "reopen"
 
 
 class CloseStep(Struct, array_like=True, tag=7):
@@ -151,6 +182,7 @@ class CloseStep(Struct, array_like=True, tag=7):
     step: Step
     close: Close
     seed: int | None = None
+    reopening: Close | None = None  # what takes `close` back
 
 
 class WantShorts(Struct, array_like=True, tag=8):
@@ -171,6 +203,7 @@ class Assign(Struct, array_like=True, tag=9):
     method: Method
     is_automatic: bool
     recipients: list[Message]
+    reopening: Close | None = None  # with it, the assignment has been taken back, and is only to be told
 
 
 class Checkpoint(Struct, array_like=True, tag=11):
@@ -211,6 +244,9 @@ Command = (
     | WantShorts
     | Assign
     | Checkpoint
+    | Describe
+    | WantOrigin
+    | WantDefinitions
 )
 
 CONFIGURATION_KEY = b"configuration"

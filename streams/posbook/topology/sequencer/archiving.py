@@ -1,26 +1,21 @@
 """How far the archive has come. The sequencer passes that on in each close, so that no later day is removed."""
 
-from msgspec import Raw
-
 from posbook.storage.codec import Codec
-from posbook.topology.records.findings import Archived, archived_in
+from posbook.topology.records.findings import Archived
 from posbook.topology.sequencer.context import SequencerContext
 
 ARCHIVED = b"archived"
 ARCHIVEDS: Codec[Archived] = Codec(Archived)
 
 
-def take(context: SequencerContext, item: Raw) -> bool:
-    """Take an item of the gather topic if it is about the archive, and return whether it was.
+def take(context: SequencerContext, told: Archived) -> None:
+    """Take the archive's word of how far it has come.
 
     Word of another archive than the settings', or of a close that this book has not made, changes nothing.
     """
-    if (told := archived_in(item)) is None:
-        return False
     is_ours = told.address == context.settings.archive_address() and told.close in context.calendar.close_ids()
     if is_ours and told.close.date > (archived_through(context) or ""):
         context.table.put(ARCHIVED, ARCHIVEDS.encode(told))
-    return True
 
 
 def archived_through(context: SequencerContext) -> str | None:

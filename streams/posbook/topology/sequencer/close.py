@@ -1,243 +1,217 @@
 """The close, in three rounds. Until it is done the sequencer reads only what the keepers tell it.
 
-1. Survey: what is missing, and what would be exercised. Nothing changes, and the close may still be refused.
+1. Survey: what is missing, what would be exercised, and what would not balance. The close may still be refused.
 2. Shorts: who is short of the exercised series. Skipped if there are none.
 3. Settle: the exercises and assignments are journalled, then the money, and the day is frozen.
+
+A reopening has one round, in which the keepers undo the postings of the latest close.
 """
 
 from collections.abc import Callable, Iterator
-from hashlib import sha256
 from typing import assert_never
 
-from msgspec import Raw, structs
+from msgspec import structs
 
-from posbook.book.assignment import Method, allocate
 from posbook.book.dates import Close, check_not_far_ahead
-from posbook.book.numbers import ZERO, exact
 from posbook.book.owner import Owner
 from posbook.book.refusals import Reason, Refusal, RefusedError
-from posbook.engine.stage import Record
+from posbook.book.rules import RULES_VERSION
 from posbook.errors import BrokenInvariantError
 from posbook.messages.message import Message
-from posbook.messages.reference_data import read_close
+from posbook.messages.reference_data import OPEN, PRE_CLOSE, read_session_status
 from posbook.messages.replies import for_rejecting, request_id
 from posbook.messages.required import kept_text
-from posbook.storage.codec import PRESENT, Codec
+from posbook.storage.codec import PRESENT
 from posbook.topology.records.bundles import encode
-from posbook.topology.records.findings import Exercised, Obstacle, Short, Tally, add_money, decode_finding
-from posbook.topology.records.journal import Assign, CloseStep, Request, Step, WantShorts
+from posbook.topology.records.findings import (
+    Caution,
+    CloseFinding,
+    Exercised,
+    Obstacle,
+    OpenInterest,
+    Short,
+    Tally,
+    add_money,
+)
+from posbook.topology.records.journal import CloseStep, Request, Step
 from posbook.topology.records.resumable import Progress
 from posbook.topology.replies.summaries import Summary
-from posbook.topology.sequencer import addresses, archiving, terms, trades
+from posbook.topology.sequencer import addresses, archiving, assignments, balancing, terms, trades
 from posbook.topology.sequencer.close_state import (
     CLOSING,
     CLOSINGS,
-    OBSTACLE,
-    SERIES,
+    EXERCISED,
+    INTEREST,
     SHORT,
     TOTALS,
+    WARNING,
     WORKING_KEYS,
     Closing,
     SeriesTotal,
-    summary_of,
+    add_interest,
+    add_obstacle,
 )
+from posbook.topology.sequencer.close_summary import progress_of, refusal_of, summary_of
 from posbook.topology.sequencer.context import Arrival, SequencerContext
 from posbook.topology.sequencer.requests import file_order
 
-_SHORTS: Codec[Short] = Codec(Short)
-_MOST_OBSTACLES_IN_A_REJECT = 50
+_MOST_DATES = 1000
 
 # A piece of work that may be long. It starts at a key, and yields each key as it is done.
-Chore = Callable[[Closing, bytes], Iterator[bytes]]
+Chore = Callable[[SequencerContext, Closing, bytes], Iterator[bytes]]
 
 
 def take(context: SequencerContext, arrival: Arrival) -> None:
-    """Take a Trading Session Status (h), which starts a close or a dry run."""
-    Closer(context).begin(arrival.message, arrival.record)
-
-
-class Closer:
-    """Leads the close that is in `context.closing` through its rounds."""
-
-    def __init__(self, context: SequencerContext) -> None:
-        self._context = context
-
-    def begin(self, message: Message, record: Record) -> None:
-        """Start the first round, unless the date is closed already."""
-        context = self._context
-        date, is_dry_run = read_close(message.fields)
-        if date <= context.calendar.last_closed:
-            self._tell(message, Summary("already closed", date))
-            return
-        check_not_far_ahead(date, record.time_ms, context.rules, "TradeDate(75)")
-        if record.incomplete:
+    """Take a Trading Session Status (h), which starts a close, a dry run or a reopening."""
+    message, time_ms, fields = arrival.message, arrival.record.time_ms, arrival.message.fields
+    date, status = read_session_status(fields)
+    said = (fields["SenderCompID"], request_id(fields), kept_text(fields))
+    asked = Close(date, context.number, time_ms, archiving.archived_through(context), *said, RULES_VERSION)
+    closing = Closing(asked, for_rejecting(message), status == PRE_CLOSE, context.settings.assignment_method, None)
+    if status == OPEN:
+        calendar = context.calendar.reopened(date)
+        closing.close, closing.reopening = context.calendar.closes[-1], asked
+        context.set_calendar(calendar)
+    elif date <= context.calendar.last_closed:
+        _tell(context, message, Summary("already closed", date))
+        return
+    else:
+        check_not_far_ahead(date, time_ms, context.rules, "TradeDate(75)", context.rules.max_close_days_ahead)
+        if arrival.record.incomplete:
             raise RefusedError(
                 Reason.INCOMPLETE, "an open transaction blocks an input topic; send the close again later"
             )
-        method, seed = context.settings.assignment_method, context.settings.assignment_seed
-        if seed is None:  # no firm can know the millisecond and the number beforehand
-            seed = int.from_bytes(sha256(b"%d %d" % (record.time_ms, context.number)).digest()[:7])
-        fields, archived = message.fields, archiving.archived_through(context)
-        close = Close(
-            date,
-            context.number,
-            record.time_ms,
-            archived,
-            fields["SenderCompID"],
-            request_id(fields),
-            kept_text(fields),
-        )
-        self._context.closing = Closing(
-            close, for_rejecting(message), is_dry_run, method, seed if method is Method.RANDOM else None
-        )
-        self._start_round(self._context.closing, Step.SURVEY)
-        context.table.put(CLOSING, CLOSINGS.encode(self._context.closing))
+        closing.seed = assignments.seed_for(context, time_ms)
+    context.closing = closing
+    _start_round(context, closing, Step.REOPEN if status == OPEN else Step.SURVEY)
+    context.table.put(CLOSING, CLOSINGS.encode(closing))
 
-    @exact
-    def hear(self, item: Raw, progress: Progress) -> bool:
-        """Take a keeper's finding. Return False, with `progress` changed, if the transaction became full first."""
-        finding, closing, table = decode_finding(item), self._context.closing, self._context.table
-        if closing is None:
-            raise BrokenInvariantError("a keeper reports on a close that is not under way")
-        match finding:
-            case Obstacle():
-                closing.has_obstacles = True
-                table.put(OBSTACLE + finding.text.encode(), PRESENT)
-            case Exercised():
-                closing.has_exercises = True
-                closing.decides |= bool(finding.decided)
-                key = SERIES + finding.series.encode()
-                if (total := TOTALS.get(table, key)) is not None:
-                    finding.add(total.exercised)
-                if finding.terms_differ:
-                    closing.has_obstacles = True
-                    label = finding.contract.option.label()
-                    text = f"{label} is exercised on different terms, so it needs a definition (35=d)"
-                    table.put(OBSTACLE + text.encode(), PRESENT)
-                table.put(key, TOTALS.encode(SeriesTotal(finding)))
-            case Short():
-                table.put(SHORT + finding.series.encode() + finding.owner.key(), _SHORTS.encode(finding))
-                return True
-            case Tally():
-                if not self._count(closing, finding, progress):
-                    table.put(CLOSING, CLOSINGS.encode(closing))
-                    return False
-            case _:
-                assert_never(finding)
-        if self._context.closing is not None:
-            table.put(CLOSING, CLOSINGS.encode(closing))
-        return True
 
-    def _count(self, closing: Closing, tally: Tally, progress: Progress) -> bool:
-        if progress.step == 0:
-            closing.positions_done += tally.positions
-            closing.keepers_done += tally.is_done
-            for currency, amounts in tally.money.items():
-                add_money(closing.money, currency, amounts)
-            if closing.keepers_done < self._context.partitions:
-                self._tell(closing.message, closing.progress())
-                return True
-            if closing.round is Step.SURVEY:
-                closing.positions = closing.positions_done
-            progress.next_step()
-        chores, following = self._after_round(closing)
-        for chore in chores[progress.step - 1 :]:
-            for key in chore(closing, progress.start()):
-                progress.key = key
-                if self._context.table.is_full():
-                    return False
-            progress.next_step()
-        if following is None:
-            self._context.closing = None
-            self._context.table.delete(CLOSING)
-        else:
-            self._start_round(closing, following)
-        return True
+def hear(context: SequencerContext, finding: CloseFinding, progress: Progress) -> bool:
+    """Take a keeper's finding. Return False, with `progress` changed, if the transaction became full first."""
+    closing, table, is_done = context.closing, context.table, True
+    if closing is None:
+        raise BrokenInvariantError("a keeper reports on a close that is not under way")
+    match finding:
+        case Short():
+            table.put(SHORT + finding.series.encode() + finding.owner.key(), assignments.SHORTS.encode(finding))
+            return True
+        case OpenInterest():
+            add_interest(table, INTEREST + finding.series.encode(), finding)
+            return True
+        case Caution():
+            table.put(WARNING + finding.text.encode(), PRESENT)
+            return True
+        case Obstacle():
+            add_obstacle(closing, table, finding.text, finding.accounts)
+        case Exercised():
+            _add_exercises(context, closing, finding)
+        case Tally():
+            is_done = _count(context, closing, finding, progress)
+        case _:
+            assert_never(finding)
+    if context.closing is not None:
+        table.put(CLOSING, CLOSINGS.encode(closing))
+    return is_done
 
-    def _after_round(self, closing: Closing) -> tuple[list[Chore], Step | None]:
-        if closing.round is Step.SHORTS:
-            return [self._assign], Step.SETTLE
-        if closing.round is Step.SETTLE:
-            return [self._finish, self._forget, self._clear], None
-        if closing.has_obstacles or closing.is_dry_run:
-            return [self._finish, self._clear], None
-        return ([self._ask_for_shorts], Step.SHORTS) if closing.has_exercises else ([], Step.SETTLE)
 
-    def _start_round(self, closing: Closing, step: Step) -> None:
-        context = self._context
-        closing.round, closing.keepers_done, closing.positions_done = step, 0, 0
-        context.journal.broadcast(encode(CloseStep(step, closing.close, closing.seed)))
-        self._tell(closing.message, closing.progress())
+def _add_exercises(context: SequencerContext, closing: Closing, found: Exercised) -> None:
+    closing.has_exercises = True
+    closing.decides |= bool(found.decided)
+    key = EXERCISED + found.series.encode()
+    if (total := TOTALS.get(context.table, key)) is not None:
+        found.add(total.exercised)
+    if found.terms_differ:
+        text = f"{found.contract.option.label()} is exercised on different terms, so it needs a definition (35=d)"
+        add_obstacle(closing, context.table, text, found.accounts)
+    context.table.put(key, TOTALS.encode(SeriesTotal(found)))
 
-    def _ask_for_shorts(self, closing: Closing, start: bytes) -> Iterator[bytes]:
-        for key, _ in self._context.table.scan(SERIES, start):
-            self._context.journal.broadcast(encode(WantShorts(key[len(SERIES) :].decode())))
-            yield key
 
-    def _assign(self, closing: Closing, start: bytes) -> Iterator[bytes]:
-        context, table = self._context, self._context.table
-        if closing.decides and not start:
-            context.journal.broadcast(encode(CloseStep(Step.EXERCISE, closing.close)))
-        for key, value in table.scan(SERIES, start):
-            total = TOTALS.decode(value)
-            exercised = total.exercised
-            shorts = [_SHORTS.decode(short) for _, short in table.scan(SHORT + exercised.series.encode())]
-            quantities, seed = [short.quantity for short in shorts], f"{closing.seed} {exercised.series}"
-            shares = allocate(exercised.requested + exercised.decided, quantities, closing.method, seed)
-            about = (sum(quantities, ZERO), closing.method, not exercised.requested)
-            for short, share in zip(shorts, shares, strict=True):
-                if share:
-                    closing.assignments += 1
-                    senders = context.ownership.senders_of(short.owner, context.outbox.topics.private)
-                    recipients = [addresses.recipient(context, sender, closing.message) for sender in senders]
-                    command = Assign(
-                        closing.close, closing.assignments, short.owner, exercised.contract, share, *about, recipients
-                    )
-                    context.journal.add(short.owner.key(), encode(command))
-            table.put(key, TOTALS.encode(SeriesTotal(exercised, sum(shares, ZERO))))
-            yield key
+def _count(context: SequencerContext, closing: Closing, tally: Tally, progress: Progress) -> bool:
+    if progress.step == 0:
+        closing.positions_done += tally.positions
+        closing.keepers_done += tally.is_done
+        closing.dates = sorted({*closing.dates, *tally.dates})[:_MOST_DATES]
+        add_money(closing.money, tally.money)
+        if closing.keepers_done < context.partitions:
+            _tell(context, closing.message, progress_of(closing))
+            return True
+        if closing.round is Step.SURVEY:
+            closing.positions = closing.positions_done
+        progress.next_step()
+    # What follows the survey depends on its own first chores, so the list is made again after each.
+    while progress.step <= len((after := _after_round(closing))[0]):
+        for key in after[0][progress.step - 1](context, closing, progress.start()):
+            progress.key = key
+            if context.table.is_full():
+                return False
+        progress.next_step()
+    if after[1] is None:
+        context.closing = None
+        context.table.delete(CLOSING)
+    else:
+        _start_round(context, closing, after[1])
+    return True
 
-    def _finish(self, closing: Closing, start: bytes) -> Iterator[bytes]:
-        context = self._context
-        summary = summary_of(closing, context.table)
-        if "" < (first_open := context.calendar.first_open(context.rules)) < closing.close.date:
-            summary.open_since = first_open
-        self._tell(closing.message, summary)
-        if summary.status == "closed":
-            context.set_calendar(context.calendar.after(closing.close, context.rules))
-            self._order_end_of_day_files(closing)
-        elif summary.status == "refused":
-            listed, more = (
-                summary.missing[:_MOST_OBSTACLES_IN_A_REJECT],
-                summary.missing_count - _MOST_OBSTACLES_IN_A_REJECT,
-            )
-            text = f"{closing.close.date} is not closed: {'; '.join(listed)}" + (
-                f"; and {more} more" if more > 0 else ""
-            )
-            context.outbox.reject(context.table, closing.message, closing.close.time_ms, Refusal(Reason.TERMS, text))
-        return iter(())
 
-    def _order_end_of_day_files(self, closing: Closing) -> None:
-        context, close = self._context, closing.close
-        for name, sender in context.settings.senders.items():
-            if sender.end_of_day_file:
-                context.number += 1
-                message, firm = addresses.recipient(context, name, closing.message), Owner(sender.firm or name, None)
-                message.fields |= {"PosReqID": "EOD", "PosReqType": "0", "ClearingBusinessDate": close.date}
-                message.dialect = structs.replace(message.dialect, balances=sender.style == "balances")
-                request = Request(context.number, close.time_ms, firm, message, via_assembler=True, is_unsolicited=True)
-                request.accounts = sender.accounts
-                request.file = file_order(context, name, message)
-                context.journal.route(firm, encode(request))
+def _after_round(closing: Closing) -> tuple[list[Chore], Step | None]:
+    """Return the chores that follow a round, and the next round if there is one."""
+    if closing.round is Step.SHORTS:
+        return [assignments.draw], Step.SETTLE
+    if closing.round is Step.SETTLE:
+        return [_finish, _forget, _clear, assignments.keep_only_the_latest], None
+    if closing.round is Step.REOPEN:
+        return [assignments.take_back, _finish], None
+    weighing: list[Chore] = [balancing.count_exercises, balancing.weigh_series, balancing.weigh_money]
+    if closing.has_obstacles or closing.is_dry_run:
+        return [*weighing, _finish, _clear], None
+    return ([*weighing, assignments.ask_for_shorts], Step.SHORTS) if closing.has_exercises else (weighing, Step.SETTLE)
 
-    def _forget(self, closing: Closing, start: bytes) -> Iterator[bytes]:
-        yield from terms.forget(self._context, start)
-        yield from trades.forget(self._context, start)
 
-    def _clear(self, closing: Closing, start: bytes) -> Iterator[bytes]:
-        for key, _ in self._context.table.scan(WORKING_KEYS, start):
-            self._context.table.delete(key)
-            yield key
+def _start_round(context: SequencerContext, closing: Closing, step: Step) -> None:
+    closing.round, closing.keepers_done, closing.positions_done = step, 0, 0
+    context.journal.broadcast(encode(CloseStep(step, closing.close, closing.seed, closing.reopening)))
+    _tell(context, closing.message, progress_of(closing))
 
-    def _tell(self, message: Message, summary: Summary) -> None:
-        self._context.outbox.announce(self._context.table, summary, message)
+
+def _finish(context: SequencerContext, closing: Closing, _: bytes) -> Iterator[bytes]:
+    summary, close = summary_of(closing, context.table), closing.close
+    if "" < (first_open := context.calendar.first_open(context.rules)) < close.date:
+        summary.open_since = first_open
+    _tell(context, closing.message, summary)
+    if summary.status == "closed":
+        context.set_calendar(context.calendar.after(close, context.rules))
+        _order_end_of_day_files(context, closing)
+    elif summary.status == "refused":
+        refusal = Refusal(Reason.TERMS, refusal_of(closing, context.table))
+        context.outbox.reject(context.table, closing.message, close.time_ms, refusal)
+    return iter(())
+
+
+def _order_end_of_day_files(context: SequencerContext, closing: Closing) -> None:
+    close = closing.close
+    for name, sender in context.settings.senders.items():
+        if sender.end_of_day_file:
+            context.number += 1
+            message, firm = addresses.recipient(context, name, closing.message), Owner(sender.firm or name, None)
+            message.fields |= {"PosReqID": "EOD", "PosReqType": "0", "ClearingBusinessDate": close.date}
+            message.dialect = structs.replace(message.dialect, balances=sender.style == "balances")
+            request = Request(context.number, close.time_ms, firm, message, via_assembler=True, is_unsolicited=True)
+            request.accounts = sender.accounts
+            request.file = file_order(context, name, message)
+            context.journal.route(firm, encode(request))
+
+
+def _forget(context: SequencerContext, _: Closing, start: bytes) -> Iterator[bytes]:
+    yield from terms.forget(context, start)
+    yield from trades.forget(context, start)
+
+
+def _clear(context: SequencerContext, _: Closing, start: bytes) -> Iterator[bytes]:
+    for key, _value in context.table.scan(WORKING_KEYS, start):
+        context.table.delete(key)
+        yield key
+
+
+def _tell(context: SequencerContext, message: Message, summary: Summary) -> None:
+    context.outbox.announce(context.table, summary, message)

@@ -1,38 +1,29 @@
-"""What the sequencer keeps of a close that is under way, and the summary that it makes of that."""
+"""What the sequencer keeps of a close or a reopening that is under way."""
 
 from decimal import Decimal
-from itertools import islice
-from typing import Literal
 
 from msgspec import Struct
 
 from posbook.book.assignment import Method
 from posbook.book.dates import Close
-from posbook.book.numbers import ZERO, exact, plain
 from posbook.messages.message import Message
 from posbook.storage.codec import Codec
-from posbook.storage.table import Readable
-from posbook.topology.records.findings import Exercised, Money
+from posbook.storage.table import Table
+from posbook.topology.records.findings import Accounts, Exercised, MoneyTotals, OpenInterest
 from posbook.topology.records.journal import Step
-from posbook.topology.replies.summaries import SeriesSummary, Summary
 
 CLOSING = b"closing"
 WORKING_KEYS = b"x"
+EXERCISED = WORKING_KEYS + b"e"  # series
+INTEREST = WORKING_KEYS + b"i"  # series
+MONEY = WORKING_KEYS + b"m"  # currency: its sum, if that is not zero in each series
 OBSTACLE = WORKING_KEYS + b"o"  # its text
-SERIES = WORKING_KEYS + b"e"  # instrument
-SHORT = WORKING_KEYS + b"s"  # instrument, firm, account
-
-_MOST_LISTED = 5000
-_MOST_CHARACTERS = 160
-_PROGRESS: dict[Step, Literal["surveying", "assigning", "settling"]] = {
-    Step.SURVEY: "surveying",
-    Step.SHORTS: "assigning",
-    Step.SETTLE: "settling",
-}
+SHORT = WORKING_KEYS + b"s"  # series, firm, account
+WARNING = WORKING_KEYS + b"w"  # its text
 
 
 class Closing(Struct, array_like=True):
-    """A close that is under way. `message` holds only what its summary and a 35=j need."""
+    """A close that is under way, or is being taken back by `reopening`. `message` holds only what its answers need."""
 
     close: Close
     message: Message
@@ -47,11 +38,9 @@ class Closing(Struct, array_like=True):
     has_exercises: bool = False
     decides: bool = False  # whether the close itself exercises anything
     assignments: int = 0
-    money: Money = {}
-
-    def progress(self) -> Summary:
-        """Return how far it has come."""
-        return Summary(_PROGRESS[self.round], self.close.date, self.positions, self.positions_done)
+    money: MoneyTotals = {}
+    dates: list[str] = []
+    reopening: Close | None = None
 
 
 class SeriesTotal(Struct, array_like=True):
@@ -60,36 +49,27 @@ class SeriesTotal(Struct, array_like=True):
     exercised: Exercised
     assigned: Decimal | None = None
 
-    @exact
-    def summary(self) -> SeriesSummary:
-        """Return its line in the close's summary."""
-        exercised = self.exercised
-        outside = ZERO if self.assigned is None else exercised.requested + exercised.decided - self.assigned
-        numbers = map(plain, (exercised.requested, exercised.decided, self.assigned or ZERO, outside))
-        return SeriesSummary(exercised.contract.option.label()[:_MOST_CHARACTERS], *numbers)
-
 
 CLOSINGS: Codec[Closing] = Codec(Closing)
 TOTALS: Codec[SeriesTotal] = Codec(SeriesTotal)
+INTERESTS: Codec[OpenInterest] = Codec(OpenInterest, version=2)
+ACCOUNTS: Codec[Accounts] = Codec(Accounts, version=2)
 
 
-def summary_of(closing: Closing, table: Readable) -> Summary:
-    """Return the summary of a close whose last round is done."""
-    obstacles, series = table.scan(OBSTACLE), table.scan(SERIES)
-    missing = [key[len(OBSTACLE) :].decode()[:_MOST_CHARACTERS] for key, _ in islice(obstacles, _MOST_LISTED)]
-    exercises = [TOTALS.decode(value).summary() for _, value in islice(series, _MOST_LISTED)]
-    return Summary(
-        "dry run" if closing.is_dry_run else "refused" if closing.has_obstacles else "closed",
-        closing.close.date,
-        closing.positions,
-        missing=missing,
-        missing_count=len(missing) + sum(1 for _ in obstacles),
-        exercises=exercises,
-        exercises_count=len(exercises) + sum(1 for _ in series),
-        money={
-            currency: {name: plain(amount) for name, amount in sorted(amounts.items())}
-            for currency, amounts in sorted(closing.money.items())
-        },
-        assignment_method=closing.method,
-        seed=None if closing.seed is None else str(closing.seed),
-    )
+def accounts_in(stored: bytes | None) -> Accounts:
+    """Return the accounts that an obstacle concerns. One that was stored in format 1 names none."""
+    return ACCOUNTS.decode(stored) if stored is not None and ACCOUNTS.reads(stored) else Accounts()
+
+
+def add_obstacle(closing: Closing, table: Table, text: str, accounts: Accounts) -> None:
+    """Note something that refuses the close."""
+    closing.has_obstacles = True
+    accounts.merge(accounts_in(table.get(OBSTACLE + text.encode())))
+    table.put(OBSTACLE + text.encode(), ACCOUNTS.encode(accounts))
+
+
+def add_interest(table: Table, key: bytes, interest: OpenInterest) -> None:
+    """Add to the sums that are kept under a key."""
+    if (known := INTERESTS.get(table, key)) is not None:
+        interest.add(known)
+    table.put(key, INTERESTS.encode(interest))

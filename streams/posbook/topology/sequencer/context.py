@@ -16,6 +16,7 @@ from posbook.topology.records.bundles import Bundler, encode
 from posbook.topology.records.journal import Checkpoint
 from posbook.topology.replies.outbox import Outbox
 from posbook.topology.sequencer.close_state import CLOSING, CLOSINGS
+from posbook.topology.sequencer.waiting import AWAITED, AWAITEDS, Awaited
 
 LAST_NUMBER = b"number"
 CHECKPOINTED = b"checkpointed"
@@ -50,7 +51,8 @@ class SequencerContext:
         self.number = NUMBER.get(transaction, LAST_NUMBER) or 0
         self._checkpointed = CHECKPOINTEDS.get(transaction, CHECKPOINTED) or Checkpointed([0] * partitions, self.number)
         self.closing = CLOSINGS.get(transaction, CLOSING)
-        self.known_terms: set[Instrument] = set()  # these two are caches of the table
+        self.awaited = AWAITEDS.get(transaction, AWAITED)
+        self.known_terms: set[tuple[Instrument, bool]] = set()  # these two are caches of the table
         self.reply_addresses: dict[str, tuple[str, Dialect]] = {}
         pinning: list[Settings | Sender] = [settings, *settings.senders.values()]
         self.pins_dialects = any(each.reply_format or each.reply_version or each.avro_release for each in pinning)
@@ -73,6 +75,14 @@ class SequencerContext:
         self.journal.flush()
         if self.number != self._saved_number:
             self.table.put(LAST_NUMBER, NUMBER.encode(self.number))
+
+    def wait_for(self, awaited: Awaited | None) -> None:
+        """Take no more input until a keeper has answered. None ends the wait."""
+        self.awaited = awaited
+        if awaited is None:
+            self.table.delete(AWAITED)
+        else:
+            self.table.put(AWAITED, AWAITEDS.encode(awaited))
 
     def set_calendar(self, calendar: Calendar) -> None:
         """Store which dates are closed."""

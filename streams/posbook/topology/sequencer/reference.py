@@ -1,36 +1,49 @@
 """Definitions and prices. Every keeper gets them, at the same point of the journal."""
 
+from msgspec import structs
+
 from posbook.book.dates import check_not_far_ahead
 from posbook.book.instrument import Instrument
+from posbook.book.occ import completed
 from posbook.book.refusals import Reason, RefusedError
 from posbook.messages.instruments import required_instrument
 from posbook.messages.message import Fields
 from posbook.messages.reference_data import read_prices
+from posbook.messages.replies import for_rejecting
+from posbook.messages.required import check_added_fields
 from posbook.topology.records.bundles import encode
-from posbook.topology.records.journal import Define, Price
+from posbook.topology.records.journal import Price
 from posbook.topology.sequencer import terms
 from posbook.topology.sequencer.context import Arrival, SequencerContext
 
 
-def _instrument(fields: Fields) -> Instrument:
+def _instrument(context: SequencerContext, fields: Fields) -> Instrument:
     """Here a currency alone is what the price is in, not a cash balance."""
     if "Symbol" not in fields and "SecurityID" not in fields:
         raise RefusedError(Reason.MISSING, "Symbol(55) or SecurityID(48) is missing")
-    return required_instrument(fields)
+    return completed(required_instrument(fields), context.rules.identity)
 
 
 def take_definition(context: SequencerContext, arrival: Arrival) -> None:
     """Take a Security Definition (d)."""
-    message = arrival.message
-    context.journal.broadcast(encode(Define(_instrument(message.fields), is_definition=True)))
+    check_added_fields(arrival.message, "SettlCurrency")
+    terms.define(context, _instrument(context, arrival.message.fields))
 
 
 def take_prices(context: SequencerContext, arrival: Arrival) -> None:
-    """Take the settlement prices of a market data snapshot (W)."""
+    """Take the settlement prices of a market data snapshot (W). Only a keeper knows whether a closed date has one."""
     message, time_ms = arrival.message, arrival.record.time_ms
-    instrument, prices = _instrument(message.fields), read_prices(message.fields)
+    check_added_fields(message, "SettlCurrency")
+    instrument, prices = _instrument(context, message.fields), read_prices(message.fields)
     for date in prices:
-        context.calendar.check_open(date, "MDEntryDate(272)")
         check_not_far_ahead(date, time_ms, context.rules, "MDEntryDate(272)")
-    terms.learn(context, instrument)
-    context.journal.broadcast(encode(Price(instrument, prices)))
+    changes, price = terms.stated_by(context, [instrument]), Price(instrument, prices)
+    if min(prices) <= context.calendar.last_closed:
+        context.journal.add_to(0, encode(Price(instrument, prices, for_rejecting(message), time_ms)))
+        for partition in range(1, context.partitions):
+            context.journal.add_to(partition, encode(price))
+        return
+    # A currency alone is what the price is in. It would otherwise put an end to all the terms that firms have named.
+    if structs.replace(instrument, currency=None) != instrument.bare(context.rules.identity):
+        terms.keep(context, changes)
+    context.journal.broadcast(encode(price))

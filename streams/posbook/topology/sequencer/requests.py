@@ -5,22 +5,31 @@ from hashlib import sha256
 
 from msgspec import structs
 
+from posbook.book.dates import check_not_far_ahead
 from posbook.book.history import EVERY_FIRM
+from posbook.book.maintenance import NEW, REPLACE
 from posbook.book.owner import Owner
 from posbook.book.refusals import Reason, Refusal, RefusedError
+from posbook.book.rights import Right
 from posbook.formats.report_files import FILE_FORMAT_OF
-from posbook.messages.instruments import required_instrument
+from posbook.messages.instruments import TERMS
+from posbook.messages.maintenance_requests import read_maintenance
 from posbook.messages.message import Message
+from posbook.messages.origins import read_origin
 from posbook.messages.position_requests import UNSUBSCRIBE, asks_for_history, check_position_request, warnings
 from posbook.messages.replies import UNKNOWN_SENDER
+from posbook.messages.required import required
 from posbook.settings.destinations import choose
 from posbook.topology.records.bundles import encode
 from posbook.topology.records.journal import MAX_COMMAND_BYTES, FileOrder, Maintain, Request
-from posbook.topology.sequencer import addresses, subscriptions, terms
+from posbook.topology.sequencer import addresses, origins, subscriptions, terms
 from posbook.topology.sequencer.context import Arrival, SequencerContext
+from posbook.topology.sequencer.waiting import ForVerdict
 
 _MAY_MISS_INPUT = "an open transaction blocks an input topic, so input that was sent earlier may not be counted"
 _NEVER_ECHOED = ("Text", "EncodedText", "XmlData", "SecureData")
+# An AL that has none of these says no more of its instrument than which it is.
+_TERM_FIELDS = frozenset({*TERMS, "NoUnderlyings"} - {"Symbol", "MaturityMonthYear", "PutOrCall", "StrikePrice"})
 
 
 def _owner(context: SequencerContext, message: Message, refusal: Refusal | None) -> tuple[Owner, Refusal | None]:
@@ -63,14 +72,40 @@ def take_maintenance(context: SequencerContext, arrival: Arrival) -> None:
     """Take a Position Maintenance Request (AL)."""
     message, record = arrival.message, arrival.record
     owner, refusal = _owner(context, message, arrival.refusal)
-    command = Maintain(context.number, record.time_ms, owner, message, refusal)
+    fields, rights = message.fields, context.ownership.rights_of(message.fields.get("SenderCompID"))
+    command = Maintain(context.number, record.time_ms, owner, message, refusal, rights)
     encoded = _encoded(command)
-    if command.refusal is None and message.fault is None and not message.fields.keys().isdisjoint(terms.FIELDS):
+    may_teach = rights.is_operator and not _TERM_FIELDS.isdisjoint(fields)
+    if command.refusal is None and (may_teach or read_origin(fields) is not None):
         with suppress(RefusedError):  # the keeper says what is wrong with it
-            terms.learn(context, required_instrument(message.fields))
+            _learn_from(context, command, may_teach)
+        encoded = encode(command) if command.tells_verdict else encoded
     context.journal.add(owner.key(), encoded)
     if refusal is None:
         addresses.note(context, message)
+
+
+def _learn_from(context: SequencerContext, command: Maintain, may_teach: bool) -> None:
+    """Note whose business an AL says it is, and what terms an operator's adds. Only its keeper can accept it.
+
+    So the sequencer waits for the keeper's verdict before it believes new terms. But loading a book would then take
+    a round trip for each series, so it does not wait for a request that only adds.
+    """
+    message, agrees = command.message, True
+    content = read_maintenance(message, context.rules.identity)
+    instruction, date = content.instruction, required(message.fields, "ClearingBusinessDate")
+    context.calendar.check_open(date)
+    check_not_far_ahead(date, command.time_ms, context.rules)
+    if content.origin is not None:
+        may_correct = command.rights.is_operator and content.is_correction()
+        agrees = origins.note(context, command.owner, instruction.instrument, content.origin, may_correct)
+    if may_teach and instruction.instrument is not None and content.action in (NEW, REPLACE):
+        changes = terms.taught_by(context, instruction.instrument)
+        if agrees and content.is_sure_to_book():
+            terms.keep(context, changes)
+        elif changes:
+            command.tells_verdict = True
+            context.wait_for(ForVerdict(instruction.instrument))
 
 
 def take_position_request(context: SequencerContext, arrival: Arrival) -> None:
@@ -97,6 +132,7 @@ def take_position_request(context: SequencerContext, arrival: Arrival) -> None:
 
 def _plan(context: SequencerContext, request: Request, may_miss_input: bool) -> None:
     fields = request.message.fields
+    context.ownership.rights_of(request.sender).check(Right.REQUEST)
     options = check_position_request(
         request.message, request.as_balances, request.time_ms, context.rules, context.calendar
     )

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from msgspec import Raw
+from msgspec import Raw, structs
 
 from posbook.book.refusals import Reason, Refusal, RefusedError
 from posbook.book.rules import RULES_VERSION
@@ -16,15 +16,16 @@ from posbook.settings import Settings
 from posbook.storage.codec import NUMBER
 from posbook.topology.inputs import INPUTS, Input, Senders
 from posbook.topology.records.bundles import encode
+from posbook.topology.records.findings import Archived, Definition, KeptOrigin, Verdict, decode_finding
 from posbook.topology.records.journal import CONFIGURATION_KEY, CONFIGURATIONS, Configure
 from posbook.topology.records.resumable import Progress, ResumableStage
 from posbook.topology.replies.outbox import Outbox, trace_of
-from posbook.topology.sequencer import archiving, subscriptions
-from posbook.topology.sequencer.close import Closer
+from posbook.topology.sequencer import answers, archiving, close, subscriptions, terms
 from posbook.topology.sequencer.context import Arrival, SequencerContext
+from posbook.topology.sequencer.waiting import MustWaitError
 from posbook.topology.topics.names import TopicSet
 
-# A record whose close is under way, and how many of its messages are done. The key ends with the record's place.
+# A record that has to wait, and how many of its messages are done. The key ends with the record's place.
 UNFINISHED = b"unfinished"
 IMPORTING = b"pending import"
 _REGISTRY_RETRY_SECONDS = 0.05
@@ -48,10 +49,11 @@ class Sequencer(ResumableStage):
         )
         if stored is not None:
             wanted.check_may_follow(stored)
+            wanted.rules = structs.replace(wanted.rules, identity=stored.rules.identity)
         self._configuration_due = None if wanted == stored else wanted
         if stored is not None:
             context.rules = stored.rules
-        self._rights_are_checked = False
+        self._rights_are_checked = self._has_definitions = False
 
     def chores(self, transaction: Transaction) -> None:
         """Put changed settings into effect. New rules wait for a close, whose rounds must all see the same."""
@@ -66,9 +68,21 @@ class Sequencer(ResumableStage):
             self._context.journal.broadcast(encode(self._configuration_due))
             self._context.end()
             self._context.rules, self._configuration_due = self._configuration_due.rules, None
+        if not self._has_definitions and self._context.closing is None:
+            self._context.begin(transaction)
+            terms.ask_for_definitions(self._context)
+            self._context.end()
+            self._has_definitions = True
 
     def apply(self, item: Raw, progress: Progress, transaction: Transaction) -> bool:
-        return archiving.take(self._context, item) or Closer(self._context).hear(item, progress)
+        finding = decode_finding(item)
+        if isinstance(finding, Archived):
+            archiving.take(self._context, finding)
+        elif isinstance(finding, Verdict | KeptOrigin | Definition):
+            answers.hear(self._context, finding)
+        else:
+            return close.hear(self._context, finding, progress)
+        return True
 
     def process(self, records: Sequence[Record], transaction: Transaction) -> int:
         self.chores(transaction)
@@ -81,10 +95,10 @@ class Sequencer(ResumableStage):
         return finished
 
     def _take_inputs(self, records: Sequence[Record], transaction: Transaction) -> int:
-        """During a close nothing is taken, and Kafka queues what comes."""
+        """During a close or a wait for a keeper nothing is taken, and Kafka queues what comes."""
         read, context = self._outbox.codec.read, self._context
         for finished, record in enumerate(records):
-            if context.closing is not None or (finished and transaction.is_full()):
+            if context.closing is not None or context.awaited is not None or (finished and transaction.is_full()):
                 return finished
             try:
                 messages = read(record.value, record.header("content-type") if record.headers else None)
@@ -93,14 +107,14 @@ class Sequencer(ResumableStage):
                 return finished
             first = self._resume(record, transaction) if self._unfinished else 0
             for index in range(first, len(messages)):
-                if context.closing is not None:
+                if (
+                    context.closing is not None
+                    or context.awaited is not None
+                    or not self._take(messages[index], record)
+                ):
                     self._unfinished[_place(record)] = index
                     transaction.put(_place(record), NUMBER.encode(index))
                     return finished
-                if isinstance(found := messages[index], Unreadable):
-                    self._outbox.dead_letter(transaction, record, found)
-                else:
-                    self._take(found, record)
         return len(records)
 
     def _resume(self, record: Record, transaction: Transaction) -> int:
@@ -109,7 +123,11 @@ class Sequencer(ResumableStage):
         transaction.delete(_place(record))
         return self._unfinished.pop(_place(record))
 
-    def _take(self, message: Message, record: Record) -> None:
+    def _take(self, message: Message | Unreadable, record: Record) -> bool:
+        """Return False if the message is to be taken again, once a keeper has answered."""
+        if isinstance(message, Unreadable):
+            self._outbox.dead_letter(self._context.table, record, message)
+            return True
         context, fields, kind = self._context, message.fields, message.kind
         context.number += 1
         if "TargetCompID" not in fields:
@@ -123,14 +141,18 @@ class Sequencer(ResumableStage):
         entry, arrival = INPUTS.get(kind), Arrival(message, record, refusal)
         if entry is not None and entry.senders is _FIRMS and topic_set.input_of[entry.topic] == record.topic:
             entry.take(context, arrival)
-            return
+            return True
         try:
             if refusal is None:
                 self._checked_for_operator(entry, arrival, topic_set).take(context, arrival)
         except RefusedError as refused:
             refusal = refused.refusal
+        except MustWaitError:
+            context.number -= 1
+            return False
         if refusal is not None:
             self._outbox.reject(context.table, message, record.time_ms, refusal)
+        return True
 
     def _settle_who_speaks(self, fields: Fields, topic_set: TopicSet) -> Refusal | None:
         """The topic decides. A false SenderCompID is taken out, so that the refusal reaches whoever wrote it."""

@@ -7,6 +7,7 @@ from msgspec import Struct
 
 from posbook.book.owner import Owner
 from posbook.book.refusals import Reason, Refusal, RefusedError
+from posbook.book.rights import Right
 from posbook.messages.message import Dialect, Message
 from posbook.messages.position_requests import SUBSCRIBE, UNSUBSCRIBE
 from posbook.storage.codec import NUMBER, Codec
@@ -87,7 +88,9 @@ def end_those_no_longer_allowed(context: SequencerContext) -> None:
 
 
 def _is_allowed(context: SequencerContext, sender: str, subscribed: _Subscribed) -> bool:
-    if not context.ownership.may_touch(sender, subscribed.owner):
+    if not context.ownership.may_touch(sender, subscribed.owner) or not context.ownership.rights_of(sender).has(
+        Right.REQUEST
+    ):
         return False
     allowed = context.ownership.accounts_allowed(sender)
     if allowed is None or subscribed.owner.account is not None:

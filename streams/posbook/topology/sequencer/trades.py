@@ -18,7 +18,7 @@ from posbook.storage.codec import TEXT, Codec
 from posbook.storage.table import numbered
 from posbook.topology.records.bundles import encode
 from posbook.topology.records.journal import MAX_COMMAND_BYTES, BookTrade
-from posbook.topology.sequencer import terms
+from posbook.topology.sequencer import origins, terms
 from posbook.topology.sequencer.context import Arrival, SequencerContext
 
 _HISTORY = b"t"  # the number of the trade's first report
@@ -59,7 +59,7 @@ def take(context: SequencerContext, arrival: Arrival) -> None:
     fields = message.fields
     transact_time = fields.get("TransactTime", "").encode()  # of a trade, the time is content
     content = digest(message) + transact_time
-    report = read_trade_report(fields, context.ownership, time_ms)
+    report = read_trade_report(fields, context.ownership, context.rules.identity, time_ms)
 
     def key(letter: bytes, identifier: str | None) -> bytes | None:
         return None if identifier is None else letter + f"{fields['SenderCompID']}\0{identifier}".encode()
@@ -84,6 +84,9 @@ def take(context: SequencerContext, arrival: Arrival) -> None:
             Reason.CONFLICT,
             f"TradeReportID(571) {report.report_id} was used on {report.date} for a report with other content",
         )
+    changes = terms.stated_by(context, (fill.instrument for fills in report.fills.values() for fill in fills))
+    if report.origins:
+        origins.check(context, report)
     history = history or _History(context.number, report.date)
     about = (for_rejecting(message), time_ms)
     # The other halves are cancelled first, each under a number of its own.
@@ -94,9 +97,10 @@ def take(context: SequencerContext, arrival: Arrival) -> None:
             context.journal.add(owner.key(), command)
         _remember(context, half, cancel, content, [])
         context.number += 1
-    for fills in report.fills.values():
-        for fill in fills:
-            terms.learn(context, fill.instrument)
+    terms.keep(context, changes)
+    for owner, origin in report.origins.items():
+        for fill in report.fills[owner]:
+            origins.note(context, owner, fill.instrument, origin)
     for owner, command in commands.items():
         context.journal.add(owner.key(), command)
     _remember(context, history, report, content, [each for each in (own_key, trade_key) if each])
@@ -132,11 +136,12 @@ def _commands(
     history.latest_date = max(history.latest_date, report.date, context.calendar.first_open(context.rules))
     commands: dict[Owner, bytes] = {}
     for owner in dict.fromkeys((*history.owners, *fills)):
-        # A second cancel still goes to every account, in case one of them had to refuse the first.
+        # A second cancel still goes to every account: in a book of format 1, one may have refused the first.
         must_stand = report.action == CANCEL and not history.current and not commands
         side = Side(
             owner, history.number, fills.get(owner, []), history.latest_date, must_stand, report.text_for(owner)
         )
+        side.origin, side.may_refuse = report.origins.get(owner), not history.owners and len(fills) == 1
         commands[owner] = encode(BookTrade(number, time_ms, side, message))
         if len(commands[owner]) > MAX_COMMAND_BYTES:
             raise RefusedError(

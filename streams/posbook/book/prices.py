@@ -1,0 +1,60 @@
+"""Which settlement price counts: an instrument that has expired stays at the price of its own expiry date."""
+
+from decimal import Decimal
+
+from posbook.book.book import Book
+from posbook.book.dates import business_day, shifted
+from posbook.book.instrument import Instrument
+from posbook.book.refusals import Reason, RefusedError
+from posbook.book.rules import RULES_VERSION
+
+
+def expired_on(book: Book, terms: Instrument, date: str) -> str | None:
+    """Return the day on which a future or an option expires, if that is not after `date`."""
+    if terms.put_or_call is None and not terms.is_future():
+        return None
+    expiry = book.expiry_of(terms, date)
+    return expiry if expiry is not None and expiry <= date else None
+
+
+def price_date(book: Book, date: str, *instruments: Instrument) -> str:
+    """Return the date whose price a close of `date` takes: that, or an earlier expiry of these instruments."""
+    if _is_closed_under_other_rules(book, date):
+        return date
+    return min(expired_on(book, each, date) or date for each in instruments)
+
+
+def _is_closed_under_other_rules(book: Book, date: str) -> bool:
+    """Such a day shows the prices of its own date, as it did when it was closed."""
+    close = book.calendar.close_of(date)
+    return close is not None and close.rules_version != RULES_VERSION
+
+
+def known_price(book: Book, instrument: Instrument, date: str, option: Instrument | None = None) -> Decimal | None:
+    """Return an instrument's price for a close of `date`, if it is known. It may be `option`'s underlying."""
+    prices = book.listing_of(instrument).prices
+    return prices.get(price_date(book, date, instrument, option or instrument)) if prices else None
+
+
+def price_of(book: Book, instrument: Instrument, date: str, option: Instrument | None = None) -> Decimal:
+    """Return what `known_price` does, and refuse if it is not known."""
+    price = known_price(book, instrument, date, option)
+    if price is None:
+        wanted = price_date(book, date, instrument, option or instrument)
+        raise RefusedError(
+            Reason.TERMS, f"the price of {instrument.label()}{f' on {wanted}' * (wanted != date)} is not known"
+        )
+    return price
+
+
+def prior_price(book: Book, series: str, date: str, first_booked: str) -> Decimal | None:
+    """Return the price at the close before `date`, or else the last one before the first date that closes with it.
+
+    Before any close, that is the position's own first date, `first_booked`.
+    """
+    listing, last_closed = book.listings[series], book.calendar.closed_before(date)
+    if (at_close := listing.price_up_to(last_closed)) is not None:
+        return at_close
+    if not _is_closed_under_other_rules(book, date):
+        date = min(date, business_day(last_closed, 1, book.rules) if last_closed else first_booked)
+    return listing.price_up_to(shifted(date, -1))

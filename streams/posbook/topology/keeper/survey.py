@@ -1,0 +1,58 @@
+"""A keeper's survey for a close: what it tells the sequencer of the positions that one transaction goes through."""
+
+from collections.abc import Iterator
+
+from posbook.book.book import Book
+from posbook.book.entries import Row
+from posbook.book.numbers import ZERO
+from posbook.book.owner import Owner
+from posbook.book.position import Position
+from posbook.book.survey import Survey, survey
+from posbook.topology.records.findings import Caution, CloseFinding, Exercised, Obstacle, OpenInterest
+
+
+class Findings:
+    """What the positions so far add up to. `dates` are the open dates on which they have bookings."""
+
+    def __init__(self, book: Book, date: str) -> None:
+        self._book, self._date = book, date
+        self._exercised: dict[str, Exercised] = {}
+        self._interest: dict[str, OpenInterest] = {}
+        self._obstacles: dict[str, Obstacle] = {}
+        self._warnings: set[str] = set()
+        self.dates: set[str] = set()
+
+    def add(self, owner: Owner, position: Position) -> None:
+        """Survey one position."""
+        found, series = survey(self._book, position, self._date), position.series
+        self._warnings.update(found.warnings)
+        self.dates.update(day.date for day in found.open_days if day.rows or day.memos)
+        for text in found.obstacles:
+            self._obstacles.setdefault(text, Obstacle(text)).accounts.add(owner)
+        if (exercises := found.exercises) is not None:
+            own = Exercised(
+                series, owner.key(), exercises.contract, exercises.requested, exercises.decided, worth=found.worth
+            )
+            own.accounts.add(owner)
+            if self._exercised.setdefault(series, own) is not own:
+                self._exercised[series].add(own)
+        self._count(owner, position, found)
+
+    def _count(self, owner: Owner, position: Position, found: Survey) -> None:
+        terms, day, series = found.terms, found.day, position.series
+        long, short = (day.long, day.short) if terms.put_or_call is not None or terms.is_future() else (ZERO, ZERO)
+        if long or short or any(found.money.values()):
+            if (interest := self._interest.get(series)) is None:
+                interest = self._interest[series] = OpenInterest(series, position.instrument.label())
+            interest.count(long, short, found.money)
+            # What is adjusted has no other side, and so is the likeliest cause of an imbalance.
+            is_adjusted = position.cash_until > self._book.calendar.last_closed or any(
+                Row.ADJUSTED in each.rows for each in found.open_days
+            )
+            interest.accounts.add(owner, 0 if is_adjusted else 1 if found.open_days else 2)
+
+    def __iter__(self) -> Iterator[CloseFinding]:
+        yield from self._exercised.values()
+        yield from self._interest.values()
+        yield from self._obstacles.values()
+        yield from map(Caution, sorted(self._warnings))

@@ -1,0 +1,41 @@
+"""What the sequencer waits to hear from a keeper. It takes no input meanwhile, as in a close."""
+
+from msgspec import Struct
+
+from posbook.book.instrument import Instrument
+from posbook.book.owner import Owner
+from posbook.storage.codec import Codec
+from posbook.storage.table import Readable
+from posbook.topology.sequencer.close_state import CLOSING
+
+AWAITED = b"awaited"
+
+
+class ForVerdict(Struct, array_like=True, tag=0):
+    """An operator's maintenance request, whose terms count only if it is accepted."""
+
+    instrument: Instrument
+
+
+class ForOrigin(Struct, array_like=True, tag=1):
+    """Whose business a position is. The trade that needs to know is taken again afterwards."""
+
+    owner: Owner
+    instrument: Instrument
+
+
+class ForDefinitions(Struct, array_like=True, tag=2):
+    """The definitions of a book that has just been upgraded."""
+
+
+Awaited = ForVerdict | ForOrigin | ForDefinitions
+AWAITEDS: Codec[Awaited] = Codec(Awaited, version=2)
+
+
+class MustWaitError(Exception):
+    """The message in hand has changed nothing, and is to be taken again when the keeper has answered."""
+
+
+def is_waiting(table: Readable) -> bool:
+    """Tell whether a sequencer's table is one that waits for its keepers, and so is not a cut of the whole book."""
+    return table.get(CLOSING) is not None or table.get(AWAITED) is not None
