@@ -39,6 +39,7 @@ TRIALS = {
     "book-1m": (POSBOOK, measures.many_accounts, 1_000_000),
     "account-1m": (POSBOOK, measures.one_account, 1_000_000),
     "age": (POSBOOK, age.age, 5_000),
+    "age-archived": (POSBOOK, age.age_with_an_archive, 5_000),
     "age-kept": (POSBOOK, age.age_with_all_days_kept, 5_000),
 }
 

@@ -3,9 +3,11 @@
 import json
 import shutil
 import subprocess
+import tempfile
 import time
 from contextlib import ExitStack, closing
 from datetime import date, timedelta
+from pathlib import Path
 from statistics import median
 
 from benchmarks.firm import ACCOUNTS, TODAY, Firm, framed
@@ -17,17 +19,21 @@ _YOUNG_DAYS, _OLD_DAYS, _TURNS, _POSTINGS = 3, 30, 5, 5
 class _Book:
     """Each closed day has the same trades. The open day has as many again, and the position that is explained."""
 
-    def __init__(self, stack, beside, days, history_days, trades):
+    def __init__(self, stack, beside, days, history_days, trades, is_archived):
         command, brokers, prefix = beside.workers.command, beside.workers.place[1], f"{beside.prefix}-{days}"
-        self.workers = Workers(["env", f"POSBOOK_HISTORY_DAYS={history_days}", *command], brokers, prefix)
+        archive = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        variables = [f"POSBOOK_HISTORY_DAYS={history_days}", *[f"POSBOOK_ARCHIVE_TO={archive}"] * is_archived]
+        self.workers = Workers(["env", *variables, *command], brokers, prefix)
         stack.callback(shutil.rmtree, self.workers.folder)
         stack.enter_context(closing(self.workers)).start()
         self.firm, self.backup = stack.enter_context(closing(Firm(brokers, prefix, self.workers))), None
         self.firm.connect()
+        if is_archived:
+            self._fill_archive(archive, days, trades)
+            return
         for back in range(days, 0, -1):
-            day = (date.fromisoformat(TODAY) - timedelta(back)).strftime("%Y%m%d")
-            self._trade(day, trades)
-            self.run("close-day", day, "--timeout", "600")
+            self._trade(_day(back), trades)
+            self.run("close-day", _day(back), "--timeout", "600")
         self.backup = self.workers.folder / "backup.avro"
         self.entries = json.loads(self.run("backup", self.backup, "--json"))["entries"]
         self._trade(TODAY, trades)
@@ -35,6 +41,22 @@ class _Book:
         self.firm.ask("FEW")
         self.firm.drain()
         self.firm.check()
+
+    def _fill_archive(self, archive, days, trades):
+        """The position that is explained moves on the first three days, so it is in three files of either archive."""
+        for index in range(days + 1):
+            day = _day(days + 1 - index)
+            self._trade(day, trades)
+            few = (f"571=FEW{each}|55=ES|32=1|31=100|75={day}|552=2|54=1|1=FEW|54=2|1=A0" for each in range(_POSTINGS))
+            self.firm.produce("ae", [framed("AE", each) for each in list(few)[index::3] if index < 3])
+            self.firm.produce("ref", [framed("h", f"336=1|340=3|75={day}")])
+            self.firm.ask("NOBODY")
+        self.firm.drain()
+        deadline = time.monotonic() + 600
+        while len(list(archive.glob("closes/*.json"))) < days:  # the job must not run while commands are timed
+            if time.monotonic() > deadline:
+                raise RuntimeError(f"the archive is not whole:\n{self.workers.log()}")
+            time.sleep(0.2)
 
     def _trade(self, day, count):
         def trade(number):
@@ -57,11 +79,15 @@ class _Book:
             raise RuntimeError(f"not {_POSTINGS} postings: {lines}")
 
 
-def _compare(firm, trades, history_days, commands):
+def _day(back):
+    return (date.fromisoformat(TODAY) - timedelta(back)).strftime("%Y%m%d")
+
+
+def _compare(firm, trades, history_days, commands, is_archived=False):
     firm.workers.end()  # each book needs a worker with this trial's setting
     with ExitStack() as stack:
-        books = [_Book(stack, firm, days, history_days, trades) for days in (_YOUNG_DAYS, _OLD_DAYS)]
-        figures = {"old_backup_percent_of_young": 100 * books[1].entries / books[0].entries}
+        books = [_Book(stack, firm, days, history_days, trades, is_archived) for days in (_YOUNG_DAYS, _OLD_DAYS)]
+        figures = {} if is_archived else {"old_backup_percent_of_young": 100 * books[1].entries / books[0].entries}
         for command in commands:
             turns = [[_milliseconds(getattr(book, command)) for book in books] for _ in range(_TURNS)]
             figures[f"{command}_young_ms"] = median(young for young, _ in turns)
@@ -84,3 +110,8 @@ def age(firm, trades):
 def age_with_all_days_kept(firm, trades):
     """The old book's tables are larger too."""
     return _compare(firm, trades, 2 * _OLD_DAYS, ("explain",))
+
+
+def age_with_an_archive(firm, trades):
+    """The closed days are in a folder, and `explain` reads them there."""
+    return _compare(firm, trades, 0, ("explain",), is_archived=True)

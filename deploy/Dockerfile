@@ -5,7 +5,7 @@ FROM python:3.11-bookworm AS build
 WORKDIR /source
 COPY LICENSE README.md pyproject.toml ./
 COPY streams streams
-RUN python -m venv /opt/posbook && /opt/posbook/bin/pip install --no-cache-dir '.[s3,sftp]'
+RUN python -m venv /opt/posbook && /opt/posbook/bin/pip install --no-cache-dir '.[archive,s3,sftp]'
 
 # A new volume takes its owner from the folder that it is mounted on.
 FROM python:3.11-slim-bookworm AS base

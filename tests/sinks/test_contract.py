@@ -75,6 +75,9 @@ def test_files_are_listed_and_fetched(kind, serve, sink_of):
     assert fetched.getvalue() == LARGE[: 9 << 20]
     with pytest.raises(FileNotFoundError):
         sink.fetch("FIRM1", "c.fix", fetched)
+    assert sink.read_with("FIRM1", "a.fix", lambda file: (file.seek(-3, io.SEEK_END), file.read()))[1] == SMALL[-3:]
+    with pytest.raises(OSError, match=r"c\.fix"):
+        sink.read_with("FIRM1", "c.fix", lambda file: file.read())
 
 
 @every_kind

@@ -40,6 +40,7 @@ class HistoryLine(Struct):
     `reason` is the message's Text(58), and `series` is the instrument's key. `money` is what a close paid, by
     PosAmtType(707), and `other_cash` what it paid in other currencies. `cash_adjustments` are booked for the next close
     to pay, by currency; "" is the position's. `details` is what else a request said, such as its pledgee.
+    `date` is the last business date of its changes, or the posting's own if it has none.
     """
 
     number: int
@@ -62,6 +63,7 @@ class HistoryLine(Struct):
     other_cash: dict[str, Decimal] = {}
     cash_adjustments: dict[str, Decimal] = {}
     details: dict[str, str] = {}
+    date: str = ""
 
     def moves_quantity(self) -> bool:
         """Tell whether it booked a quantity or cash, or is the position that a history starts from."""
@@ -84,6 +86,7 @@ class Posted(NamedTuple):
         """Return it as a history tells it."""
         posting, cause = self.posting, self.posting.cause
         refusal = cause.refusal if isinstance(cause, ByRequest) else None
+        changes = changes_of(posting.entries)
         return HistoryLine(
             posting.link.number,
             posting.time_ms,
@@ -93,7 +96,7 @@ class Posted(NamedTuple):
             self.owner.firm,
             self.instrument.label() if self.instrument else "",
             self.series,
-            changes_of(posting.entries),
+            changes,
             None if refusal else posting.long,
             None if refusal else posting.short,
             cause.text,
@@ -105,6 +108,7 @@ class Posted(NamedTuple):
             posting.other_cash,
             _cash_of(posting.entries),
             cause.details if isinstance(cause, ByRequest) else {},
+            max([change.date for change in changes], default=posting.date),
         )
 
 

@@ -1,5 +1,6 @@
 """`posbook explain`."""
 
+import sys
 from contextlib import closing, suppress
 from typing import Annotated
 
@@ -16,7 +17,7 @@ from posbook.client.client import Client
 from posbook.engine.cluster import Cluster
 from posbook.errors import PosbookError
 from posbook.messages.values import shown, timestamp_at
-from posbook.operations import explaining
+from posbook.operations import archive, explaining
 from posbook.settings import Settings
 
 
@@ -30,25 +31,42 @@ def explain(
     everything: Annotated[
         bool, Option("--all", help="Also show refused requests, each close's money, and what else moved no quantity.")
     ] = False,
+    since: Annotated[
+        str | None,
+        Option(metavar="DATE", callback=options.business_date, help="Only this business date and later ones."),
+    ] = None,
     as_json: options.Json = False,
     brokers: options.Brokers = None,
     prefix: options.Prefix = None,
     config: options.Config = None,
     timeout: options.Timeout = 15,
 ) -> None:
-    """Show each message that made a position, with its price and reason, and the running total as long/short."""
+    """Show each message that made a position, with its price and reason, and the running total as long/short.
+
+    If the settings have an archive, the days that have left the book are read from there.
+    """
     loaded = settings.load(config, brokers=brokers, prefix=prefix)
+    archive.check(loaded)
     with display.waiting("reading the postings"):
-        lines = sorted(_history(loaded, account, symbol, firm, sender, timeout), key=HistoryLine.order)
+        # The tables come first: a day that leaves them meanwhile is then in the archive.
+        kept = _history(loaded, account, symbol, firm, sender, timeout)
+        archived, has_more = _archived(loaded, account, symbol, firm, sender, since or "", everything)
+    merged = {line.order(): line for line in (*archived, *kept) if not since or line.date >= since}
+    lines = sorted(merged.values(), key=HistoryLine.order)
     wanted = [line for line in lines if everything or line.moves_quantity()]
-    hint = f"--all shows {len(lines) - len(wanted):,} more that moved no quantity" if len(wanted) < len(lines) else ""
+    more = "more" if has_more else f"{len(lines) - len(wanted):,} more"
+    hint = f"--all shows {more} that moved no quantity" if has_more or len(wanted) < len(lines) else ""
     if not wanted:
-        text = f"nothing was ever booked in {shown(symbol)} for account {shown(account)}, or it is no longer kept"
+        what = f"in {shown(symbol)} for account {shown(account)}"
+        text = f"nothing was booked {what} since {since}" if since else f"nothing was ever booked {what}"
+        text += ", or it is no longer kept"
         raise PosbookError(f"{text}; {hint}" if hint else text)
     if as_json:
         for line in wanted:
             fields = structs.asdict(line) | {"changes": [*map(structs.asdict, line.changes)]}
-            display.print_json({name: value for name, value in fields.items() if name not in ("series", "part")})
+            display.print_json(
+                {name: value for name, value in fields.items() if name not in ("series", "part", "date")}
+            )
         return
     words = ("Firm", "Instrument", "No.", "Time", "Message", "From", "Id", "Booked", "Reason")
     display.console().print(display.table(words, ("Price", "Total"), map(_cells, wanted)))
@@ -74,6 +92,25 @@ def _history(
             with suppress(PosbookError):
                 return ask(loaded.operator(), firm or EVERY_FIRM)
         return list(explaining.from_changelog(cluster, Owner(firm or EVERY_FIRM, account), symbol))
+
+
+def _archived(
+    loaded: Settings, account: str, symbol: str, firm: str | None, sender: str | None, since: str, everything: bool
+) -> tuple[list[HistoryLine], bool]:
+    """A worker has by now refused a sender that may not see the account."""
+    if loaded.archive_to is None:
+        return [], False
+    from posbook.operations.archive.reading import Wanted, history_of_book
+
+    listed = loaded.senders.get(sender or "")
+    is_operator = sender is None or (listed is not None and listed.operator)
+    own_firm = EVERY_FIRM if is_operator else (listed and listed.firm) or sender or ""
+    wanted = Wanted(Owner(firm or own_firm, account), symbol, since, everything, is_operator or not loaded.senders)
+    with closing(Cluster(loaded)) as cluster:
+        found = history_of_book(cluster, wanted)
+    for first, last in found.gaps:
+        print(f"posbook: the dates {first} to {last} were never archived, and are missing here", file=sys.stderr)
+    return found.lines, found.has_more
 
 
 def _cells(line: HistoryLine) -> tuple[str, ...]:

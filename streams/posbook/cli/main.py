@@ -10,6 +10,7 @@ from confluent_kafka import KafkaException
 from typer import Exit, Option, Typer
 
 from posbook.cli import (
+    archive,
     close_day,
     deliveries,
     dlq,
@@ -50,6 +51,7 @@ _COMMANDS: dict[str, list[tuple[str, Callable[..., None], str]]] = {
         ("topics", topics.topics, "--acls --config posbook.toml"),
         ("verify", whole_book.verify, _AT),
         ("backup", whole_book.backup, f"backup.avro {_AT}"),
+        ("archive", archive.archive, "--config posbook.toml"),
         ("export", whole_book.export, f"book.avro {_AT}"),
         ("import", whole_book.import_book, f"book.avro --prefix wider --partitions 16 {_AT}"),
     ],

@@ -10,11 +10,11 @@ from posbook import settings
 from posbook.cli import logs, options
 from posbook.engine.embedded import PARTITIONS, embedded_broker
 from posbook.errors import PosbookError
-from posbook.operations import backups
+from posbook.operations import archive, backups
 from posbook.operations.after_close import AfterClose
 
 # The jobs that the sequencer's worker runs after each close.
-_AFTER_CLOSE = [backups.AFTER_CLOSE]
+_AFTER_CLOSE = [backups.AFTER_CLOSE, archive.AFTER_CLOSE]
 
 
 def run(
@@ -45,6 +45,7 @@ def run(
         http_port=http_port,
         create_topics=create_topics,
     )
+    archive.check(loaded)
     # Faust takes a second to import, and only this command needs it.
     from posbook.console.mounting import pages_for
     from posbook.topology import app

@@ -35,7 +35,7 @@ from posbook.settings.destinations import Destination
 ENVIRONMENT_PREFIX = "POSBOOK_"
 _TOPIC_WORDS = ("in", "out", "sequencer", "keeper", "assembler")
 # Each of these settings holds a destination's name or a folder.
-_FOLDERS_OR_DESTINATIONS = ("backup_to",)
+_FOLDERS_OR_DESTINATIONS = ("backup_to", "archive_to")
 _WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 
 
@@ -204,6 +204,8 @@ class Settings(BaseSettings):
             place = getattr(self, setting)
             if place is not None and place not in self.destinations and not re.match(r"[^:/]*/", place):
                 raise ValueError(f"{setting} must name a [destinations] table, or be a path with a /, such as ./folder")
+        if self.archive_to is not None and self.destination_at(self.archive_to).location.kind not in ("file", "s3"):
+            raise ValueError("archive_to must be a folder, or a destination that is a folder or S3")
         return self
 
     def destination_at(self, place: str) -> Destination:
@@ -242,7 +244,7 @@ class Settings(BaseSettings):
         """Return where the archive is, without credentials, or None if there is none."""
         if self.archive_to is None:
             return None
-        place = self.destinations.get(self.archive_to) or Destination(url=self.archive_to, senders=())
+        place = self.destination_at(self.archive_to)
         if place.location.kind == "file":
             return str(Path(place.location.path).absolute())
         return place.public_url + (f" at {place.endpoint_url}" if place.endpoint_url else "")

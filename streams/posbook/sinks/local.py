@@ -3,12 +3,13 @@
 import glob
 import os
 import shutil
+from collections.abc import Callable
 from pathlib import Path
-from typing import BinaryIO
+from typing import IO, BinaryIO
 
 from posbook.sinks import names
 from posbook.sinks.sink import OtherContentError as OtherContentError
-from posbook.sinks.sink import Published, Write, measure, published_among, steps
+from posbook.sinks.sink import Published, T, Write, measure, published_among, steps
 
 
 class LocalSink:
@@ -32,6 +33,11 @@ class LocalSink:
         """Copy a file to a stream."""
         with (self._open_folder(folder, name) / name).open("rb") as stream:
             shutil.copyfileobj(stream, into)
+
+    def read_with(self, folder: str, name: str, read: Callable[[IO[bytes]], T]) -> T:
+        """Return what `read` makes of a file."""
+        with (self._open_folder(folder, name) / name).open("rb") as stream:
+            return read(stream)
 
     def clear_leftovers(self, folder: str, name: str) -> None:
         """Remove the temporary files that a crash left of a file and its manifest."""

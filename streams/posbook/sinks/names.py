@@ -7,7 +7,7 @@ from hashlib import sha256
 _UNSAFE = re.compile(r"[^A-Za-z0-9_-]")
 _MOST_CHARACTERS = 48
 # 240 leaves room for what a temporary name adds, in the 255 bytes that file systems allow.
-_STEP = re.compile(r"[A-Za-z0-9_][A-Za-z0-9_.~-]{0,239}")
+_STEP = re.compile(r"[A-Za-z0-9_][A-Za-z0-9_.~=-]{0,239}")
 
 
 def safe(text: str) -> str:

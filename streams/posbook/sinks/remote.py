@@ -7,13 +7,15 @@ import tempfile
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import closing, suppress
-from typing import BinaryIO, Protocol, TypeVar
+from functools import partial
+from typing import IO, BinaryIO, Protocol, TypeVar
 
 from posbook.errors import PosbookError
 from posbook.messages.values import shown
 from posbook.settings.destinations import Destination
 from posbook.sinks import credentials
 from posbook.sinks.credentials import Credentials
+from posbook.sinks.ranges import ReadsRanges, seekable
 from posbook.sinks.sink import OtherContentError, Published, Write, measure, published_among, steps
 
 log = logging.getLogger("posbook")
@@ -134,6 +136,22 @@ class RemoteSink:
 
         if not self._connected(download):
             raise FileNotFoundError(f"there is no {self.address(folder, name)}")
+
+    def read_with(self, folder: str, name: str, read: Callable[[IO[bytes]], T]) -> T:
+        """Return what `read` makes of a file in which it can seek. Whatever it raises becomes an OSError."""
+        path = self._path(folder, name)
+
+        def work(connection: Connection) -> T:
+            if (size_bytes := connection.size_of(path)) is None:
+                raise FileNotFoundError(f"there is no {'/'.join(steps(folder, name))}")
+            if isinstance(connection, ReadsRanges):
+                return read(seekable(partial(connection.read_range, path), size_bytes))
+            with tempfile.TemporaryFile() as copy:
+                connection.download(path, size_bytes, lambda block: copy.writelines([block]))
+                copy.seek(0)
+                return read(copy)
+
+        return self._connected(work)
 
     def clear_leftovers(self, folder: str, name: str) -> None:
         """Remove what a crash left of a file and its manifest."""

@@ -6,6 +6,7 @@ import logging
 import os
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from typing import Any
 
 from aiobotocore.session import AioSession  # type: ignore[import-untyped, unused-ignore]
@@ -27,13 +28,17 @@ _NO_PROFILES = {
 }
 
 
+@cache
+def _session() -> AioSession:
+    """Shared, because it holds the description of the service, which is slow to load. It holds no credentials."""
+    return AioSession(_NO_PROFILES)
+
+
 class S3Connector:
     """This opens connections to one S3 destination."""
 
     def __init__(self, destination: Destination) -> None:
         self._destination = destination
-        # Kept, because it holds the description of the service, which is slow to load.
-        self._session = AioSession(_NO_PROFILES)
 
     def check(self, login: Credentials) -> None:
         """Raise PosbookError if the destination's `ca_file` cannot be used."""
@@ -55,7 +60,7 @@ class S3Connector:
             secret=login.secret_access_key,
             token=login.session_token,
             endpoint_url=destination.endpoint_url,
-            session=self._session,
+            session=_session(),
             client_kwargs={"region_name": region or "us-east-1", "verify": verify},
             config_kwargs={
                 "connect_timeout": destination.timeout_seconds,
@@ -106,8 +111,11 @@ class S3Connection:
     def download(self, path: str, size_bytes: int, take: Callable[[bytes], None]) -> None:
         """Pass an object's bytes to `take`, a range at a time."""
         for start in range(0, size_bytes, _PART_BYTES):
-            end = min(start + _PART_BYTES, size_bytes) - 1
-            take(self._call("get_object", Key=path[1:], Range=f"bytes={start}-{end}")["Body"])
+            take(self.read_range(path, start, min(start + _PART_BYTES, size_bytes)))
+
+    def read_range(self, path: str, start: int, end: int) -> bytes:
+        """Return an object's bytes from `start` up to, and without, `end`."""
+        return bytes(self._call("get_object", Key=path[1:], Range=f"bytes={start}-{end - 1}")["Body"])
 
     def names_in(self, folder: str) -> list[str]:
         """Return the names in a folder, or none if it is missing."""

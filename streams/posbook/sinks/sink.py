@@ -3,10 +3,11 @@
 import hashlib
 from collections.abc import Callable, Iterable
 from io import BufferedIOBase
-from typing import BinaryIO, NamedTuple, Protocol
+from typing import IO, BinaryIO, NamedTuple, Protocol, TypeVar
 
 from posbook.sinks import names
 
+T = TypeVar("T")
 Write = Callable[[BinaryIO], object]
 
 
@@ -43,6 +44,9 @@ class Sink(Protocol):
 
     def fetch(self, folder: str, name: str, into: BinaryIO) -> None:
         """Copy a file to a stream. Raises FileNotFoundError if there is none."""
+
+    def read_with(self, folder: str, name: str, read: Callable[[IO[bytes]], T]) -> T:
+        """Return what `read` makes of a file in which it can seek. From S3, only what it reads is transferred."""
 
     def clear_leftovers(self, folder: str, name: str) -> None:
         """Remove what a crash left of a file and its manifest."""
