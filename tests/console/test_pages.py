@@ -38,7 +38,7 @@ def test_one_of_two_workers_shows_the_whole_book_live_and_hostile_text_as_text(w
     page.get_by_role("link", name="<script>alert(2)</script>\\u{202e}").click()
     expect(cells(page, "#history", "Adjustment").nth(4)).to_have_text(request_id)
     firm.send(adjust("SECOND", "-12345678901234567890", account=account, symbol=symbol))
-    expect(cells(page, "#history", "SECOND").nth(6)).to_have_text("0.000000000000000001")
+    expect(cells(page, "#history", "SECOND").nth(7)).to_have_text("0.000000000000000001")
     expect(cells(page, "#positions", "FIN").nth(1)).to_have_text("0.000000000000000001")
     expect(page.locator("main img, main script, aside img")).to_have_count(0)
 
@@ -102,7 +102,7 @@ def test_the_demo_serves_a_moving_book_until_it_is_stopped(page, tmp_path):
             expect(cells(page, "#positions", "BTC").nth(1)).to_have_text("0.12345678")
             expect(page.locator("#positions .changed").first).to_be_attached()
             page.get_by_role("link", name="IBM", exact=True).click()
-            expect(cells(page, "#history", "Exercise").nth(6)).to_have_text("300")
+            expect(cells(page, "#history", "Exercise").nth(7)).to_have_text("300")
             page.get_by_role("link", name="Operations").click()
             expect(cells(page, "#group", "this worker").nth(1)).to_contain_text("keeper-3")
             expect(page.locator("#dead-letters pre")).to_contain_text("710=CUT-OFF")

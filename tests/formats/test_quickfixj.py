@@ -10,6 +10,7 @@ from posbook.formats.tagvalue.writer import write
 from posbook.messages import dictionary
 from posbook.messages.message import Dialect, Message, Version
 from posbook.messages.profiles import conform
+from tests.formats.test_histories import history_records
 from tests.support import jars, scenarios
 from tests.support.book import Book, topic_for
 from tests.support.broker import ROOT
@@ -126,3 +127,8 @@ def test_the_replies_to_requests_with_almost_nothing(verdict, version):
     replies = [reply for text in requests for reply in book.send_bytes(topic_for(text), framed(text))]
     assert len(replies) >= len(requests)
     assert_valid(verdict, [reply.value for reply in replies])
+
+
+@each_version
+def test_the_reports_of_a_history(verdict, version):
+    assert_valid(verdict, history_records(reply_version=version)[1])

@@ -1,23 +1,10 @@
-"""A small book with some of everything that is stored, and messages that show whether all of it is still there.
-
-`python -m tests.support.stored_book BROKERS FOLDER` writes it as a fixture. That is for a new stored format: the
-fixtures of earlier ones never change.
-"""
+"""A small book with some of everything that is stored, and ways to question a book that was opened again."""
 
 import json
-import sys
-import tempfile
-import uuid
-from base64 import b64decode, b64encode
-from pathlib import Path
+from base64 import b64decode
 
-from confluent_kafka import Consumer, TopicPartition
-
-from tests.support.book import Book
 from tests.support.broker import wait_until
-from tests.support.firm import Firm
 from tests.support.fix import adjust
-from tests.support.workers import Workers, posbook
 
 _ES, _CALL = "55=ES|167=FUT|200=202606", "55=IBM|200=202606|201=1|202=150"
 _BOTH = "552=2|54=1|1=A1|54=2|1=B2"
@@ -52,7 +39,6 @@ AFTERWARDS = [
     "35=AN|710=FIRM|263=2",
     "35=AN|710=ALL|715=20260317",
 ]
-TOPICS = ("journal", "sequencer.changelog", "keeper.changelog", "assembler.changelog")
 
 
 def play(firm, texts, calm):
@@ -68,31 +54,22 @@ def play(firm, texts, calm):
 def records_in(path):
     """Partition, key and value."""
     rows = map(json.loads, path.read_text().splitlines())
-    return [(partition, key and b64decode(key), value and b64decode(value)) for partition, key, value in rows]
+    return [(partition, key and b64decode(key), value and b64decode(value)) for partition, key, value, *_ in rows]
 
 
-def _dump(firm, name, path):
-    consumer, rows = Consumer(firm.config | {"group.id": "dump"}), []
-    partitions = consumer.list_topics().topics[firm.topic(name)].partitions
-    consumer.assign([TopicPartition(firm.topic(name), partition, 0) for partition in partitions])
-    for record in consumer.consume(100_000, 3):
-        rows.append(
-            [record.partition(), *(part and b64encode(part).decode() for part in (record.key(), record.value()))]
-        )
-    path.write_text("".join(json.dumps(row) + "\n" for row in sorted(rows, key=lambda row: row[0])))
+def exchange(firm, texts):
+    """Send messages in turn, and return the FIX replies. A request that follows them shows that all are applied."""
+    seen = len(firm.received)
+    for text in texts:
+        firm.send(text)
+    last_id = firm.ask("55=NONE")[0][710]
+    return [reply for reply in firm.settle()[seen:] if reply.pairs and reply[710] != last_id]
 
 
-if __name__ == "__main__":
-    brokers, folder, prefix = sys.argv[1], Path(sys.argv[2]), f"stored-{uuid.uuid4().hex[:6]}"
-    folder.mkdir(parents=True)
-    with (
-        tempfile.TemporaryDirectory() as scratch,
-        Workers(brokers, prefix, Path(scratch)) as workers,
-        Firm(brokers, prefix) as firm,
-    ):
-        worker = workers.start(partitions=2).ready()
-        play(firm, STORY, Book())
-        worker.stop()
-        assert posbook("export", folder / "export.avro", "--brokers", brokers, "--prefix", prefix).returncode == 0
-        for topic in TOPICS:
-            _dump(firm, topic, folder / f"{topic}.jsonl")
+def as_text(reply):
+    return "".join(f"{tag}={value}|" for tag, value in reply.pairs)
+
+
+def vault(folder):
+    """The settings of the destination to which a stored book still owes a file."""
+    return f'[destinations.vault]\nurl = "{folder}"\nsenders = ["FIRM1"]\nformat = "avro"\n'

@@ -10,14 +10,18 @@ const COLUMNS = [
   { head: "Time, UTC", cell: (cause) => time(cause.time_ms), class: "tight" },
   { head: "No.", cell: (cause) => el("span.number.quiet", cause.number) },
   { head: "Message", cell: (cause) => el("span", { title: cause.what }, messageName(cause.what)), class: "tight" },
-  { head: "From", cell: (cause) => theirs(cause.sender) },
-  { head: "Id", cell: (cause) => theirs(cause.request_id) },
-  { head: "Booked, long / short", cell: booked, class: "wide" },
-  { head: "Reason", cell: (cause) => cause.reason && theirs(cause.reason) },
+  { head: "From", cell: (cause) => theirs(cause.sender), class: "id" },
+  { head: "Id", cell: (cause) => theirs(cause.request_id), class: "id" },
+  { head: "Booked, long / short", cell: (cause) => [booked(cause), reason(cause)], class: "wide" },
   { head: "Price", number: (cause) => cause.price },
   { head: "Long after", number: (cause) => cause.long },
   { head: "Short after", number: (cause) => cause.short },
 ];
+
+// Text(58) can be long, so it goes under what was booked, in a box that scrolls.
+function reason({ reason: text }) {
+  return text && el("div.reason", { title: "Text(58)" }, theirs(text));
+}
 
 function booked({ changes, money, refusal }) {
   if (refusal) return [el("span.tag", "Refused"), theirs(refusal)];

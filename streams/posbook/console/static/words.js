@@ -36,7 +36,7 @@ const REQUESTS = {
 const ACTIONS = { 2: "replace", 3: "cancel", 4: "reverse" };
 
 export function messageName(what) {
-  const [, type, action] = what.match(/^AL 709=(\d+) 712=(\d+)$/) ?? [];
+  const [, type, action] = what.match(/^AL 709=(\d+) 712=(\d+|\?)$/) ?? [];
   if (type) return [REQUESTS[type] ?? what, ACTIONS[action]].filter(Boolean).join(", ");
   return what === "AE" ? "Trade" : what[0].toUpperCase() + what.slice(1).replace(/(\d{4})(\d\d)(\d\d)$/, "$1-$2-$3");
 }

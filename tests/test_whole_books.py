@@ -1,0 +1,68 @@
+"""A book with every kind of key, as each release left it when it was stopped, opens and answers as that release did."""
+
+import json
+
+import pytest
+
+from tests.support.fix import of_kind
+from tests.support.opening import (
+    answers_in,
+    assert_same_replies,
+    discrepancies_in,
+    each_whole_book,
+    gist,
+    put_on_kafka,
+    simulated,
+)
+from tests.support.stored_book import exchange, vault
+from tests.support.workers import posbook
+
+
+def check_answers(send, answers):
+    """`send` takes messages, and returns their replies."""
+    assert_same_replies(send(answers["questions"]["sent"]), answers["questions"]["replies"])
+    assert gist(send(answers["afterwards"]["sent"])) == gist(answers["afterwards"]["replies"])
+
+
+@each_whole_book
+@pytest.mark.parametrize("is_interrupted", [False, True])
+def test_it_opens_with_no_broker(folder, is_interrupted, tmp_path):
+    answers = answers_in(folder)
+    book = simulated(folder, tmp_path, is_interrupted, **({"chunk_bytes": 1} if is_interrupted else {}))
+    replies = book.run()
+    assert_same_replies([reply for reply in replies if reply.pairs], answers["unapplied"])
+    assert [json.loads(notice.value)["manifest"] for notice in of_kind(replies, "delivery")] == [answers["manifest"]]
+    assert discrepancies_in(book) == []
+
+    def send(texts):
+        replies = [reply for text in texts for reply in book.send(text)]
+        book.send("35=AN|710=LAST|55=NONE")  # it takes a number, as in `exchange`
+        return replies
+
+    check_answers(send, answers)
+    assert discrepancies_in(book) == []
+
+
+@each_whole_book
+@pytest.mark.parametrize("way", ["own disk", "empty disk", "export"])
+def test_it_opens_on_kafka(folder, way, workers, firm, tmp_path):
+    answers, at = answers_in(folder), ("--brokers", workers.brokers, "--prefix", workers.prefix)
+    if way == "export":
+        assert posbook("import", folder / "export.avro", "--partitions", 3, *at).returncode == 0
+        workers.start(**answers["settings"] | {"partitions": 3}).ready()
+    else:
+        put_on_kafka(folder, workers, firm, has_disk=way == "own disk")
+        workers.start(config=vault(tmp_path / "vault"), **answers["settings"]).ready()
+        assert json.loads(firm.wait("delivery")[0].value)["manifest"] == answers["manifest"]
+        firm.wait("AM", 2)
+        assert_same_replies([reply for reply in firm.settle() if reply.pairs], answers["unapplied"])
+    check_answers(lambda texts: exchange(firm, texts), answers)
+
+    explained = map(json.loads, posbook("explain", "A1", "IBM", "--json", *at).stdout.splitlines())
+    told = {(line["number"], line["request_id"]) for line in explained}
+    assert told >= {
+        (line["number"], line["request_id"]) for line in answers["explained"]["A1 IBM"] if line["request_id"][:1] == "X"
+    }
+    assert len(told) > 10
+    verified = posbook("verify", *at)
+    assert verified.returncode == 0, verified.stdout + verified.stderr
