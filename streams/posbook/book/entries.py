@@ -215,6 +215,9 @@ def add_entry(sums: list[Entry], entry: Entry) -> None:
     """Add an entry to a list that has one of each sort. A sort goes when all of its bookings are undone."""
     for index, held in enumerate(sums):
         if (total := held.plus(entry)) is not None:
-            sums[index : index + 1] = [total] if total.count else []
+            if total.count:
+                sums[index] = total
+            else:
+                del sums[index]
             return
     sums.append(entry)

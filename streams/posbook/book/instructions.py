@@ -89,7 +89,7 @@ def _adjust(ledger: Ledger, position: Position, date: str, instruction: Instruct
         start, adjusted = day.start(), day.row(Row.ADJUSTED)
         long = ZERO if quantity.long is None else long - start.long - adjusted.long
         short = ZERO if quantity.short is None else short - start.short - adjusted.short
-    position.add(date, _ADJUSTED, long, short)
+    position.post(QuantityEntry(date, _ADJUSTED, long, short))
 
 
 def book_cash(position: Position, date: str, instruction: Instruction) -> None:
@@ -253,7 +253,7 @@ def kind_of(instruction: Instruction, books: bool) -> RequestKind:
     kind = _KINDS.get(instruction.transaction_type)
     if kind is None:
         raise RefusedError(Reason.UNSUPPORTED, f"PosTransType(709) {instruction.transaction_type} is not supported")
-    if instruction.is_only_cash():
+    if instruction.cash and instruction.is_only_cash():
         return kind
     may_dispose = instruction.method == DISPOSITION and instruction.transaction_type in (ADJUSTMENT, CHANGE)
     if may_dispose and (

@@ -183,7 +183,7 @@ def _apply(ledger: Ledger, content: Maintenance, request: ByRequest, rights: Rig
             _book(ledger, position, instruction, request, kind)
     ledger.check()
     if content.origin is not None:
-        _take_origin(ledger, ledger.position(request.series), content, content.origin, rights)
+        _take_origin(ledger, ledger.positions[request.series], content, content.origin, rights)
     ledger.save(request, date if books or original is None else original.outcome.request.business_date, date)
     if original is not None:
         ledger.book.table.put(numbered(UNDONE, original.outcome.number) + ledger.owner_key, PRESENT)
@@ -200,7 +200,9 @@ def _take_terms(ledger: Ledger, position: Position, named: Instrument, rights: R
 
 
 def _take_origin(ledger: Ledger, position: Position, content: Maintenance, named: Origin, rights: Rights) -> None:
-    kept = ledger.origin(position)
+    kept = ledger.book.origin(ledger.owner_key, position)
+    if named == kept:
+        return
     if rights.is_operator and content.is_correction():
         ledger.keep_origin(position, named.filled_from(kept))
     else:
@@ -210,11 +212,11 @@ def _take_origin(ledger: Ledger, position: Position, content: Maintenance, named
 
 def _book(ledger: Ledger, position: Position, instruction: Instruction, request: ByRequest, kind: RequestKind) -> None:
     date = request.business_date
-    if not instruction.is_only_cash():
+    if not instruction.cash or not instruction.is_only_cash():
         total = _total(position, date, kind)
         request.warning = BOOKINGS[kind](ledger, position, date, instruction)
         for series, changed in ledger.positions.items():
-            total.add(series, changed.booked())
+            total.add(series, changed.posted[changed.undoing :])
     if instruction.cash:  # it is no part of the day's total
         book_cash(position, date, instruction)
 
@@ -261,7 +263,7 @@ def _cash_among(entries: list[Entry]) -> list[Entry]:
 def _original(ledger: Ledger, sender: str, content: Maintenance) -> _Earlier | None:
     table, last_closed, named = ledger.book.table, ledger.book.calendar.last_closed.encode(), []
     if (request_id := content.original_request_id) is not None:
-        prefix = _id_prefix(ledger.owner_key, sender, request_id)
+        prefix = id_key_of(ledger.owner_key, ByRequest(sender, request_id, "", None, None))
         found = [(key > prefix + last_closed, NUMBER.decode(value)) for key, value in table.scan(prefix)]
         if not found:
             raise RefusedError(Reason.REFERENCE, f"OrigPosReqRefID(713) {request_id} is unknown in this account")
@@ -277,13 +279,9 @@ def _original(ledger: Ledger, sender: str, content: Maintenance) -> _Earlier | N
     return named[0] if named else None
 
 
-def _id_prefix(owner_key: bytes, sender: str, request_id: str | None) -> bytes:
-    return REQUEST_ID + owner_key + f"{sender}\0{request_id}\0".encode()
-
-
 def id_key_of(owner_key: bytes, request: ByRequest) -> bytes:
     """Return the key under which a request's PosReqID(710) leads to its number."""
-    return _id_prefix(owner_key, request.sender, request.request_id) + request.business_date.encode()
+    return REQUEST_ID + owner_key + f"{request.sender}\0{request.request_id}\0{request.business_date}".encode()
 
 
 def _numbered(ledger: Ledger, number: int) -> _Earlier | None:

@@ -6,7 +6,7 @@ from posbook.book.refusals import Reason, RefusedError
 from posbook.storage.codec import Codec
 
 
-class Origin(Struct, array_like=True, frozen=True, omit_defaults=True):
+class Origin(Struct, array_like=True, frozen=True, omit_defaults=True, gc=False):
     """AccountType(581) and AcctIDSource(660), which are an account's, and party role 21, which is a position's."""
 
     account_type: str | None = None

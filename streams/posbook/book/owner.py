@@ -3,7 +3,7 @@
 from msgspec import Struct
 
 
-class Owner(Struct, frozen=True, array_like=True):
+class Owner(Struct, frozen=True, array_like=True, gc=False):
     """An account, or a whole firm when `account` is None."""
 
     firm: str

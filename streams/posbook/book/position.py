@@ -163,9 +163,10 @@ class Position:
         if type(entry) is not QuantityEntry:
             add_entry(self.day(entry.date).memos, entry)
             return
-        self.day(entry.date).record(entry)
-        for day in self.days:
-            if day.date >= entry.date:
+        date, days = entry.date, self.days
+        (days[-1] if days and days[-1].date == date else self.day(date)).record(entry)
+        for day in days:
+            if day.date >= date:
                 day.carry(entry.row, entry.long, entry.short)
 
     def add(self, date: str, row: Row, long: Decimal, short: Decimal = ZERO) -> None:

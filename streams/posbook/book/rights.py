@@ -33,7 +33,7 @@ RIGHT_FOR = {
 }
 
 
-class Rights(Struct, array_like=True, frozen=True, omit_defaults=True):
+class Rights(Struct, array_like=True, frozen=True, omit_defaults=True, gc=False):
     """One sender's rights. Without `may`, a firm has every one that is not an operator's alone."""
 
     is_operator: bool = False

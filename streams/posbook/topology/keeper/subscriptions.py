@@ -77,6 +77,8 @@ class Subscriptions:
 
         `reopened` is the date whose close the command takes back. That is told a position at a time.
         """
+        if not self._by_owner:
+            return
         book = context.book
         for live in self._of(owner):
             change = _Change(context, live, number, time_ms)

@@ -1,9 +1,10 @@
 """What the parts of the sequencer share: its numbers, the calendar, and the way into the journal."""
 
+from collections.abc import Hashable
+
 from msgspec import Struct, structs
 
 from posbook.book.dates import CALENDARS, Calendar
-from posbook.book.instrument import Instrument
 from posbook.book.keys import CALENDAR
 from posbook.book.refusals import Refusal
 from posbook.engine.stage import Record
@@ -21,6 +22,7 @@ from posbook.topology.sequencer.waiting import AWAITED, AWAITEDS, Awaited
 LAST_NUMBER = b"number"
 CHECKPOINTED = b"checkpointed"
 _NOT_LISTED = Sender()
+_MOST_CACHED = 50_000
 
 
 class Checkpointed(Struct, array_like=True):
@@ -52,7 +54,8 @@ class SequencerContext:
         self._checkpointed = CHECKPOINTEDS.get(transaction, CHECKPOINTED) or Checkpointed([0] * partitions, self.number)
         self.closing = CLOSINGS.get(transaction, CLOSING)
         self.awaited = AWAITEDS.get(transaction, AWAITED)
-        self.known_terms: set[tuple[Instrument, bool]] = set()  # these two are caches of the table
+        # What messages have named that the table has already. It is emptied when the table loses or changes any.
+        self.nothing_new: set[Hashable] = set()
         self.reply_addresses: dict[str, tuple[str, Dialect]] = {}
         pinning: list[Settings | Sender] = [settings, *settings.senders.values()]
         self.pins_dialects = any(each.reply_format or each.reply_version or each.avro_release for each in pinning)
@@ -75,6 +78,12 @@ class SequencerContext:
         self.journal.flush()
         if self.number != self._saved_number:
             self.table.put(LAST_NUMBER, NUMBER.encode(self.number))
+
+    def note_nothing_new(self, *named: Hashable) -> None:
+        """Remember that naming these changes nothing, so that the next message that does need not be looked into."""
+        if len(self.nothing_new) >= _MOST_CACHED:
+            self.nothing_new.clear()
+        self.nothing_new.update(named)
 
     def wait_for(self, awaited: Awaited | None) -> None:
         """Take no more input until a keeper has answered. None ends the wait."""

@@ -23,8 +23,9 @@ _ORGANIZATION = b"q"  # series, firm, account
 
 
 class _Note(Struct, array_like=True, omit_defaults=True):
-    """The keeper has `value`, or nothing; with no value, it may have any.
+    """What messages have named for an account or a position. Its keeper has `value`, or nothing.
 
+    With no value, it may have any.
     It surely has it while `sure_under` is the number of the latest close, since only a close removes what is kept.
     """
 
@@ -36,17 +37,34 @@ _NOTES: Codec[_Note] = Codec(_Note, version=2)
 
 
 def _parts(
-    context: SequencerContext, owner: Owner, instrument: Instrument | None, origin: Origin
+    context: SequencerContext, owner: Owner, instrument: Instrument | None, origin: Origin, with_unknown: bool = False
 ) -> Iterator[tuple[bytes, str, str | None]]:
     """Yield the key of each note, its field in an Origin, and the value there."""
     yield _ACCOUNT_TYPE + owner.key(), "account_type", origin.account_type
-    if instrument is not None:
+    if instrument is not None and (origin.clearing_organization is not None or with_unknown):
         series = without_balance_mark(instrument.key(context.rules.identity))
         yield _ORGANIZATION + series.encode() + owner.key(), "clearing_organization", origin.clearing_organization
 
 
 def _latest_close(context: SequencerContext) -> int:
     return context.calendar.closes[-1].number if context.calendar.closes else 0
+
+
+def _keep(context: SequencerContext, key: bytes, noted: _Note | None) -> None:
+    """Change or remove a note that is there."""
+    context.nothing_new.clear()
+    if noted is None:
+        context.table.delete(key)
+    else:
+        context.table.put(key, _NOTES.encode(noted))
+
+
+def is_noted(context: SequencerContext, owner: Owner, instrument: Instrument | None, origin: Origin) -> bool:
+    """Tell whether all that a message names has been noted already."""
+    for key, _, value in _parts(context, owner, instrument, origin):
+        if value is not None and ((noted := _NOTES.get(context.table, key)) is None or noted.value != value):
+            return False
+    return True
 
 
 def note(
@@ -61,8 +79,9 @@ def note(
             context.table.put(key, _NOTES.encode(_Note(value)))
         elif noted.value != value:
             agrees = False
-            if may_correct or noted.sure_under != _latest_close(context):  # else the keeper is sure to refuse it
-                context.table.put(key, _NOTES.encode(_Note(None)))
+            # Where the note is sure, so is the keeper's refusal.
+            if noted.value is not None and (may_correct or noted.sure_under != _latest_close(context)):
+                _keep(context, key, _Note(None))
     return agrees
 
 
@@ -82,14 +101,11 @@ def check(context: SequencerContext, report: TradeReport) -> None:
 
 def hear(context: SequencerContext, asked: ForOrigin, kept: Origin) -> None:
     """Take a keeper's word of what it has."""
-    for key, _, value in _parts(context, asked.owner, asked.instrument, kept):
-        if value is None:
-            context.table.delete(key)
-        else:
-            context.table.put(key, _NOTES.encode(_Note(value, _latest_close(context))))
+    for key, _, value in _parts(context, asked.owner, asked.instrument, kept, with_unknown=True):
+        _keep(context, key, None if value is None else _Note(value, _latest_close(context)))
 
 
 def forget_series(context: SequencerContext, series: bytes) -> None:
     """Remove the notes of the positions in a series that has expired."""
     for key, _ in context.table.scan(_ORGANIZATION + series):
-        context.table.delete(key)
+        _keep(context, key, None)

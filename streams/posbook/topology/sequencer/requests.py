@@ -1,6 +1,5 @@
 """ALs and ANs. Each goes into the journal, even when it is refused here, so that a keeper answers it in its turn."""
 
-from contextlib import suppress
 from hashlib import sha256
 
 from msgspec import structs
@@ -8,14 +7,15 @@ from msgspec import structs
 from posbook.book.dates import check_not_far_ahead
 from posbook.book.history import EVERY_FIRM
 from posbook.book.maintenance import NEW, REPLACE
+from posbook.book.occ import completed
 from posbook.book.owner import Owner
 from posbook.book.refusals import Reason, Refusal, RefusedError
 from posbook.book.rights import Right
 from posbook.formats.report_files import FILE_FORMAT_OF
-from posbook.messages.instruments import TERMS
+from posbook.messages.instruments import TERMS, read_instrument
 from posbook.messages.maintenance_requests import read_maintenance
 from posbook.messages.message import Message
-from posbook.messages.origins import read_origin
+from posbook.messages.origins import CLEARING_ORGANIZATION, party_with_role, read_origin
 from posbook.messages.position_requests import UNSUBSCRIBE, asks_for_history, check_position_request, warnings
 from posbook.messages.replies import UNKNOWN_SENDER
 from posbook.messages.required import required
@@ -28,8 +28,7 @@ from posbook.topology.sequencer.waiting import ForVerdict
 
 _MAY_MISS_INPUT = "an open transaction blocks an input topic, so input that was sent earlier may not be counted"
 _NEVER_ECHOED = ("Text", "EncodedText", "XmlData", "SecureData")
-# An AL that has none of these says no more of its instrument than which it is.
-_TERM_FIELDS = frozenset({*TERMS, "NoUnderlyings"} - {"Symbol", "MaturityMonthYear", "PutOrCall", "StrikePrice"})
+_GROUPS = frozenset({"NoUnderlyings", "NoLegs"})
 
 
 def _owner(context: SequencerContext, message: Message, refusal: Refusal | None) -> tuple[Owner, Refusal | None]:
@@ -72,20 +71,41 @@ def take_maintenance(context: SequencerContext, arrival: Arrival) -> None:
     """Take a Position Maintenance Request (AL)."""
     message, record = arrival.message, arrival.record
     owner, refusal = _owner(context, message, arrival.refusal)
-    fields, rights = message.fields, context.ownership.rights_of(message.fields.get("SenderCompID"))
+    rights = context.ownership.rights_of(message.fields.get("SenderCompID"))
     command = Maintain(context.number, record.time_ms, owner, message, refusal, rights)
     encoded = _encoded(command)
-    may_teach = rights.is_operator and not _TERM_FIELDS.isdisjoint(fields)
-    if command.refusal is None and (may_teach or read_origin(fields) is not None):
-        with suppress(RefusedError):  # the keeper says what is wrong with it
-            _learn_from(context, command, may_teach)
-        encoded = encode(command) if command.tells_verdict else encoded
+    if command.refusal is None:
+        try:
+            if _says_something_new(context, command):
+                _learn_from(context, command)
+                encoded = encode(command)
+        except RefusedError:
+            pass  # the keeper says what is wrong with it
     context.journal.add(owner.key(), encoded)
     if refusal is None:
         addresses.note(context, message)
 
 
-def _learn_from(context: SequencerContext, command: Maintain, may_teach: bool) -> None:
+def _says_something_new(context: SequencerContext, command: Maintain) -> bool:
+    """Most ALs name only what the sequencer knows already, and need not be read in full."""
+    fields, is_operator = command.message.fields, command.rights.is_operator
+    is_simple = _GROUPS.isdisjoint(fields) and party_with_role(fields, CLEARING_ORGANIZATION) is None
+    of_account = (command.owner, fields.get("AccountType"))
+    of_terms = tuple(map(fields.get, TERMS)) if is_operator else ()
+    if is_simple and of_account in context.nothing_new and of_terms in context.nothing_new:
+        return False
+    origin, named = read_origin(fields), read_instrument(fields)
+    instrument = None if named is None else completed(named, context.rules.identity)
+    if origin is not None and not origins.is_noted(context, command.owner, instrument, origin):
+        return True
+    if is_operator and instrument is not None and terms.taught_by(context, instrument):
+        return True
+    if is_simple:
+        context.note_nothing_new(of_account, of_terms)
+    return False
+
+
+def _learn_from(context: SequencerContext, command: Maintain) -> None:
     """Note whose business an AL says it is, and what terms an operator's adds. Only its keeper can accept it.
 
     So the sequencer waits for the keeper's verdict before it believes new terms. But loading a book would then take
@@ -99,7 +119,7 @@ def _learn_from(context: SequencerContext, command: Maintain, may_teach: bool) -
     if content.origin is not None:
         may_correct = command.rights.is_operator and content.is_correction()
         agrees = origins.note(context, command.owner, instruction.instrument, content.origin, may_correct)
-    if may_teach and instruction.instrument is not None and content.action in (NEW, REPLACE):
+    if command.rights.is_operator and instruction.instrument is not None and content.action in (NEW, REPLACE):
         changes = terms.taught_by(context, instruction.instrument)
         if agrees and content.is_sure_to_book():
             terms.keep(context, changes)

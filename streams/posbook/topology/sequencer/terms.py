@@ -16,7 +16,6 @@ from posbook.topology.sequencer.waiting import ForDefinitions
 _INHERITED = b"i"  # series: what a book of format 1 had learned from any message
 _DESCRIBED = b"l"  # series
 _HAS_DEFINITIONS = b"definitions known"
-_MOST_CACHED = 50_000
 
 _INSTRUMENTS: Codec[Instrument] = Codec(Instrument)
 _TERMS: Codec[OperatorTerms] = Codec(OperatorTerms, version=2)
@@ -36,12 +35,6 @@ def keep(context: SequencerContext, changes: Changes) -> None:
         context.journal.broadcast(encode(Describe(series, terms)))
 
 
-def _note_nothing_new(context: SequencerContext, named: Instrument, is_stated: bool) -> None:
-    if len(context.known_terms) >= _MOST_CACHED:
-        context.known_terms.clear()
-    context.known_terms.add((named, is_stated))
-
-
 def _says_more(context: SequencerContext, named: Instrument) -> bool:
     return named != named.bare(context.rules.identity) and not named.is_cash()
 
@@ -49,7 +42,7 @@ def _says_more(context: SequencerContext, named: Instrument) -> bool:
 def define(context: SequencerContext, definition: Instrument) -> None:
     """Take a definition. It is the one message that may change a term."""
     series = definition.key(context.rules.identity)
-    context.known_terms.clear()
+    context.nothing_new.clear()
     keep(context, {series: _described(context, series).with_definition(definition)})
 
 
@@ -57,10 +50,10 @@ def stated_by(context: SequencerContext, instruments: Iterable[Instrument]) -> C
     """Return what a trade's or a price's instruments add, or refuse the message for a contradiction."""
     changes: Changes = {}
     for named in instruments:
-        if (named, True) in context.known_terms:
+        if named in context.nothing_new:
             continue
         if not _says_more(context, named):
-            _note_nothing_new(context, named, True)
+            context.note_nothing_new(named)
             continue
         series = named.key(context.rules.identity)
         known = changes.get(series) or _described(context, series)
@@ -68,7 +61,7 @@ def stated_by(context: SequencerContext, instruments: Iterable[Instrument]) -> C
         if (terms := known.with_stated(structs.replace(named, legs=None))) != known:
             changes[series] = terms
         elif series not in changes:
-            _note_nothing_new(context, named, True)
+            context.note_nothing_new(named)
     return changes
 
 
@@ -85,12 +78,11 @@ def _check_inherited(context: SequencerContext, series: str, known: OperatorTerm
 
 def taught_by(context: SequencerContext, named: Instrument) -> Changes:
     """Return what an operator's maintenance request adds, or refuse it for a contradiction."""
-    if (named, False) not in context.known_terms and _says_more(context, named):
+    if _says_more(context, named):
         series = named.key(context.rules.identity)
         known = _described(context, series)
         if (terms := known.with_taught(structs.replace(named, legs=None))) != known:
             return {series: terms}
-    _note_nothing_new(context, named, False)
     return {}
 
 
@@ -106,7 +98,7 @@ def ask_for_definitions(context: SequencerContext) -> None:
 def forget(context: SequencerContext, start: bytes) -> Iterator[bytes]:
     """Remove the terms of what expired before the days that are kept. Yield each key as it is done."""
     table = context.table
-    context.known_terms.clear()
+    context.nothing_new.clear()
     for letter in (_INHERITED, _DESCRIBED):
         for key, value in table.scan(letter, start):
             terms = _INSTRUMENTS.decode(value) if letter == _INHERITED else _TERMS.decode(value).all()
