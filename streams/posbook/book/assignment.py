@@ -40,7 +40,10 @@ def _pro_rata(wanted: int, held: list[int]) -> list[int]:
 
 
 def _wheel(wanted: int, held: list[int], seed: str) -> list[int]:
-    """The shorts stand in a circle, contract by contract, and a run of them is taken from where the seed points."""
+    """Draw the shares at random.
+
+    The shorts stand in a circle, contract by contract, and a run of them is taken from where the seed points.
+    """
     total = sum(held)
     first = int.from_bytes(sha256(seed.encode()).digest()) % total
     shares, start = [], 0

@@ -31,7 +31,7 @@ class Cancel:
             ledger.undo([(series, original.booked())], original.link.number)
 
     def _book_opposite(self) -> None:
-        """A closed day stays as it is. The opposite trade, netted by what the trade had not netted, undoes it."""
+        """Undo a closed day's trade by the opposite one, netted by as much as the trade itself was not."""
         position, date, unnetted = self.position, self._date, ZERO
         for entry in self._original.booked():
             if type(entry) is AccrualEntry:

@@ -25,7 +25,10 @@ def _posting(ledger: Ledger, position: Position, close: Close) -> Posting:
 
 
 def _save(ledger: Ledger, close: Close) -> None:
-    """A close cannot be refused any more. Its last step mends what the others leave unsound."""
+    """Save what a step has booked.
+
+    A close cannot be refused any more. Its last step mends what the others leave unsound.
+    """
     for position in ledger.positions.values():
         position.add(close.date, Row.BY_CLOSE, ZERO)
         ledger.save_position(position, _posting(ledger, position, close))

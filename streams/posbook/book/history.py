@@ -170,7 +170,10 @@ def _posted(position_key: bytes, instrument: Instrument | None, posting: Posting
 
 
 def _booked(table: Readable, prefix: bytes, start: bytes) -> Iterator[tuple[bytes, Posted | None]]:
-    """A posting's key here is its position's and then its link, inverted. `start` is one of those and a zero byte."""
+    """Yield the postings of the positions under a prefix.
+
+    A posting's key here is its position's and then its link, inverted. `start` is one of those and a zero byte.
+    """
     resumed = start[: -_LINK_BYTES - 1] if start.startswith(POSITION) else start
     for key, value in table.scan(prefix, resumed):
         record, position_key = POSITIONS.decode(value), key[len(POSITION) :]

@@ -190,7 +190,10 @@ def _apply(ledger: Ledger, content: Maintenance, request: ByRequest, rights: Rig
 
 
 def _take_terms(ledger: Ledger, position: Position, named: Instrument, rights: Rights) -> None:
-    """An operator's request is not held against what only the firm has said."""
+    """Refuse an instrument that contradicts the position's, or add its terms.
+
+    An operator's request is not held against what only the firm has said.
+    """
     listings = ledger.book.listings
     known = listings.terms(position.series).certain(
         position.instrument, None if rights.is_operator else position.firm_terms

@@ -63,7 +63,10 @@ def settlement(book: Book, position: Position, terms: Instrument, day: Day) -> S
 
 
 def _prior_price(book: Book, position: Position, terms: Instrument, date: str) -> Decimal | None:
-    """A future that had expired by the last close is still at its final price, whatever prices came later."""
+    """Return the price that a position was last marked at.
+
+    A future that had expired by the last close is still at its final price, whatever prices came later.
+    """
     last_closed = book.calendar.closed_before(date)
     final = prices.price_date(book, date, terms) if terms.is_future() else date
     if final < last_closed and not position.as_of(last_closed).net():
@@ -132,7 +135,10 @@ def _multiplier(terms: Instrument) -> Decimal:
 
 
 def _variation(book: Book, position: Position, terms: Instrument, date: str) -> Amounts:
-    """An adjustment counts as held since the start of the day. Without a prior price there is no SMTM."""
+    """Return a future's SMTM and TVAR.
+
+    An adjustment counts as held since the start of the day. Without a prior price there is no SMTM.
+    """
     days = open_days(book, position, date)
     final, fills = days[-1] if days else position.as_of(date), accrued(days, Basis.FILLS)
     start = days[0].start() if days else final

@@ -32,7 +32,10 @@ def forget(book: Book, start: bytes) -> Iterator[bytes]:
 
 
 def _forget_posting(table: Table, key: bytes, posting: Posting, kept_from: str) -> None:
-    """A position's postings leave in order, so that what is kept of its history has no gap."""
+    """Remove a posting that is too old, and what hangs on it.
+
+    A position's postings leave in order, so that what is kept of its history has no gap.
+    """
     position_key, cause, number = postings.position_key_in(key), posting.cause, posting.link.number
     owner_key = Owner.of(position_key).key()
     if isinstance(cause, ByRequest) and cause.digest and cause.request_id and cause.business_date < kept_from:

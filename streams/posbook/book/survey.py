@@ -114,8 +114,9 @@ def exercises_of(book: Book, position: Position, date: str) -> Exercises | None:
 
 
 def _were_on_these_terms(contract: Contract, days: list[Day], requested: Decimal) -> bool:
-    """The shorts will be assigned on today's terms, so what was exercised earlier must have settled on the same.
+    """Tell whether the exercises so far settled as one would now.
 
+    The shorts will be assigned on today's terms, so what was exercised earlier must have settled on the same.
     An exercise from stored format 1 did not note its terms, and only its strike money tells.
     """
     now = contract.settled_on()

@@ -77,7 +77,10 @@ def explain(
 def _history(
     loaded: Settings, account: str, symbol: str, firm: str | None, sender: str | None, timeout: float
 ) -> list[HistoryLine]:
-    """A worker answers at once. With a worker's own rights, the changelog serves where none runs or will answer."""
+    """Return the postings that the tables still keep.
+
+    A worker answers at once. With a worker's own rights, the changelog serves where none runs or will answer.
+    """
 
     def ask(as_sender: str, of_firm: str | None) -> list[HistoryLine]:
         with Client(loaded, sender=as_sender, firm=of_firm, timeout_seconds=timeout) as client:
@@ -97,7 +100,7 @@ def _history(
 def _archived(
     loaded: Settings, account: str, symbol: str, firm: str | None, sender: str | None, since: str, everything: bool
 ) -> tuple[list[HistoryLine], bool]:
-    """A worker has by now refused a sender that may not see the account."""
+    """Return the archive's postings. A worker has by now refused a sender that may not see the account."""
     if loaded.archive_to is None:
         return [], False
     from posbook.operations.archive.reading import Wanted, history_of_book

@@ -104,8 +104,9 @@ class Replica:
         return store
 
     def _copy_from_worker(self, store: Store, partition: int, first: int) -> None:
-        """The embedded broker drops old records, but its one worker has every table.
+        """Fill a store from the worker's own.
 
+        The embedded broker drops old records, but its one worker has every table.
         That table is ahead of `first`, and writing the rest of the changelog over it again ends in the same state.
         """
         with read_only(self._worker_folder / f"keeper-{partition}") as table:

@@ -86,7 +86,10 @@ def _tag_value_readings(fields: Fields, tree: FieldTree) -> Iterator[Fields]:
 
 
 def _with_fields_at_an_end(entries: list[Fields], fields: Fields) -> Iterator[list[Fields]]:
-    """A field that the first entry has already is pushed on to the second. None is ever lost."""
+    """Yield the ways in which fields may have been spread over a group's entries.
+
+    A field that the first entry has already is pushed on to the second. None is ever lost.
+    """
     first, *later = entries
     pushed = {name: first[name] for name in fields if name in first}
     if not pushed:

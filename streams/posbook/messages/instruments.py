@@ -75,12 +75,13 @@ def _with_underlying(instrument: Instrument, entries: list[Fields] | None, names
 
 
 def read_leg(leg: Fields) -> Instrument | None:
+    """Return the instrument of one leg, if it names one."""
     instrument = _named(tuple(map(leg.get, LEG_TERMS)))
     return instrument and _with_underlying(instrument, leg.get("NoOfLegUnderlyings"), LEG_UNDERLYING_TERMS)
 
 
 def read_instrument(fields: Fields) -> Instrument | None:
-    """The instrument that a message books. A currency alone is a cash balance."""
+    """Return the instrument that a message books, if it names one. A currency alone is a cash balance."""
     instrument = _named(tuple(map(fields.get, TERMS)))
     if instrument is None:
         return None
@@ -92,6 +93,7 @@ def read_instrument(fields: Fields) -> Instrument | None:
 
 
 def required_instrument(fields: Fields) -> Instrument:
+    """Return the instrument that a message books, and refuse one that names none."""
     instrument = read_instrument(fields)
     if instrument is None:
         raise RefusedError(Reason.MISSING, "Symbol(55) or SecurityID(48) is missing")
@@ -104,6 +106,7 @@ def _filters(entries: Iterable[Fields], names: tuple[str, ...]) -> tuple[Instrum
 
 
 def read_filter(fields: Fields) -> Instrument | None:
+    """Return the terms that a request narrows its positions by, if it has any."""
     wanted = structs.replace(
         _as_written(tuple(map(fields.get, TERMS))),
         underlying=next(iter(_filters(fields.get("NoUnderlyings", ())[:1], UNDERLYING_TERMS)), None),
@@ -117,6 +120,7 @@ def _fields(instrument: Instrument, names: tuple[str, ...]) -> Fields:
 
 
 def instrument_fields(instrument: Instrument) -> Fields:
+    """Return the fields that name an instrument and all its known terms."""
     fields = _fields(instrument, TERMS)
     if instrument.underlying is not None:
         fields["NoUnderlyings"] = [_known(_fields(instrument.underlying, UNDERLYING_TERMS))]

@@ -75,7 +75,10 @@ def _details(fields: Fields) -> dict[str, str]:
 
 
 def _cash(fields: Fields, transaction_type: int) -> tuple[tuple[str | None, Decimal], ...]:
-    """An amount of 0 says nothing: FIX 4.4 makes some senders write one."""
+    """Return the cash adjustments, and refuse any other amount.
+
+    An amount of 0 says nothing: FIX 4.4 makes some senders write one.
+    """
     cash = []
     for row in fields["NoPosAmt"]:
         if amount := Decimal(row.get("PosAmt", 0)):

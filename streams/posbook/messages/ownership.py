@@ -14,20 +14,28 @@ _ALL, _NONE = Rights(is_operator=True), Rights(may=())
 
 
 class Sender(Protocol):
-    @property
-    def firm(self) -> str | None: ...
+    """What the settings say of one sender."""
 
     @property
-    def accounts(self) -> tuple[str, ...] | None: ...
+    def firm(self) -> str | None:
+        """The firm that it acts for, if that is not its own id."""
 
     @property
-    def operator(self) -> bool: ...
+    def accounts(self) -> tuple[str, ...] | None:
+        """The accounts that it may touch. None is all of its firm's."""
 
     @property
-    def may(self) -> tuple[Right, ...] | None: ...
+    def operator(self) -> bool:
+        """Whether it may touch any account, and send trades, prices and closes."""
+
+    @property
+    def may(self) -> tuple[Right, ...] | None:
+        """What it may do. None is everything."""
 
 
 class Ownership:
+    """Finds a message's owner, and holds its sender against the settings."""
+
     def __init__(self, identity: Identity, senders: Mapping[str, Sender]) -> None:
         self._roles = [str(role) for role in identity.account_roles]
         self._senders = senders
@@ -36,7 +44,10 @@ class Ownership:
         }
 
     def owner(self, sender_id: str, fields: Fields) -> Owner:
-        """The account is None when nothing names one."""
+        """Return the firm and account that a message or a trade's side is about.
+
+        The account is None when nothing names one.
+        """
         by_role: dict[str | None, str] = {}
         for party in fields.get("NoPartyIDs", ()):
             if "PartyID" not in party:
@@ -50,16 +61,17 @@ class Ownership:
         return Owner(firm, account)
 
     def names_an_owner(self, fields: Fields) -> bool:
+        """Tell whether a trade's side names a firm or an account."""
         roles = {party.get("PartyRole") for party in fields.get("NoPartyIDs", ())}
         return "Account" in fields or not roles.isdisjoint((CLEARING_FIRM, *self._roles))
 
     def accounts_allowed(self, sender_id: str) -> tuple[str, ...] | None:
-        """None is all of them."""
+        """Return the accounts that a sender may see. None is all of them."""
         sender = self._senders.get(sender_id)
         return None if sender is None or sender.operator else sender.accounts
 
     def senders_of(self, owner: Owner, private: Collection[str]) -> list[str]:
-        """Who hears of an account unasked: its firm's senders, else the firm.
+        """Return who hears of an account unasked: its firm's senders, else the firm.
 
         The operators stand in where the firm's id is a sender that may not see it, or the firm has private topics.
         """
@@ -86,6 +98,7 @@ class Ownership:
             raise RefusedError(Reason.UNAUTHORIZED, f"SenderCompID(49) {sender_id} is not an operator")
 
     def may_touch(self, sender_id: str, owner: Owner) -> bool:
+        """Tell whether a sender may see and change an owner's positions."""
         if not self._senders:
             return True
         sender = self._senders.get(sender_id)
@@ -98,6 +111,9 @@ class Ownership:
         )
 
     def check_may_touch(self, sender_id: str, owner: Owner) -> None:
-        """The refusal depends on the settings alone, so it cannot tell whether the account exists."""
+        """Refuse a sender that may not touch an owner.
+
+        The refusal depends on the settings alone, so it cannot tell whether the account exists.
+        """
         if self._senders and not self.may_touch(sender_id, owner):
             raise RefusedError(Reason.UNAUTHORIZED, f"SenderCompID(49) {sender_id} is not authorized for this account")

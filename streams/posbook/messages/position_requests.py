@@ -21,6 +21,8 @@ _HISTORY = str(Level.HISTORY)
 
 
 class Options(Struct):
+    """How a request is to be answered. `subscription` is SubscriptionRequestType(263)."""
+
     subscription: int
     out_of_band: bool
 
@@ -33,7 +35,10 @@ def asks_for_history(fields: Fields) -> bool:
 def check_position_request(
     message: Message, as_balances: bool, time_ms: int, rules: Rules, calendar: Calendar
 ) -> Options:
-    """After this, `read_query` and `warnings` cannot fail."""
+    """Refuse an AN that cannot be answered, or return its options.
+
+    After this, `read_query` and `warnings` cannot fail.
+    """
     check_readable(message)
     fields = message.fields
     required(fields, "PosReqID")
@@ -53,6 +58,7 @@ def check_position_request(
 
 
 def read_query(fields: Fields, owner: Owner, accounts: tuple[str, ...] | None) -> Query:
+    """Return what an AN asks of the book."""
     sessions = fields.get("NoTradingSessions", ())
     return Query(
         owner,
@@ -73,6 +79,7 @@ def _filters_not_kept() -> frozenset[str]:
 
 
 def warnings(fields: Fields, calendar: Calendar) -> list[str]:
+    """Return what an AN's answer must say of the filters that it could not apply."""
     names = set(fields) & _filters_not_kept()
     if fields.get("PosReqType") != str(Level.TRADES):
         names |= set(fields) & {"MatchStatus", "NoTradingSessions"}

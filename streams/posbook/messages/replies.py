@@ -64,10 +64,12 @@ def _add_header(fields: Fields, request: Fields, swapped: tuple[tuple[str, str],
 
 
 def header(request: Fields, time_ms: int) -> Fields:
+    """Return the header of a reply to a request."""
     return _add_header({}, request, _header_names(tuple(request))[0], time_ms)
 
 
 def parties(request: Fields, owner: Owner) -> list[Fields]:
+    """Return a request's parties, with the owner's firm where it names none."""
     named: list[Fields] = request.get("NoPartyIDs", [])
     for party in named:
         if party.get("PartyRole") == CLEARING_FIRM and "PartyID" in party:
@@ -87,7 +89,7 @@ def _echo(request: Fields, owner: Owner, number: int, time_ms: int) -> Fields:
 
 
 def maintenance_report(request: Fields, owner: Owner, outcome: Outcome, instrument: Instrument | None) -> Fields:
-    """An AM. `instrument` is given where the request did not spell out a symbol."""
+    """Return an AM. `instrument` is given where the request did not spell out a symbol."""
     fields = _echo(request, owner, outcome.number, outcome.time_ms)
     if instrument is not None:
         fields = instrument_fields(instrument) | fields
@@ -112,6 +114,7 @@ def _acknowledgement(request: Fields, owner: Owner, number: int, time_ms: int, c
 def acknowledgement(
     request: Fields, owner: Owner, number: int, time_ms: int, count: int, warnings: list[str]
 ) -> Fields:
+    """Return the AO of a request that has `count` reports."""
     fields = _acknowledgement(request, owner, number, time_ms, count)
     fields["PosReqResult"] = "0" if count else "2"
     fields["PosReqStatus"] = "1" if warnings else "0"
@@ -121,15 +124,18 @@ def acknowledgement(
 
 
 def ending_acknowledgement(request: Fields, owner: Owner, number: int, time_ms: int) -> Fields:
+    """Return the AO that confirms the end of a subscription."""
     return _acknowledgement(request, owner, number, time_ms, 0) | {"PosReqResult": "0", "PosReqStatus": "0"}
 
 
 def refusing_acknowledgement(request: Fields, owner: Owner, number: int, time_ms: int, refusal: Refusal) -> Fields:
+    """Return the AO that refuses a request."""
     fields = _acknowledgement(request, owner, number, time_ms, 0)
     return fields | {"PosReqResult": _CODES[refusal.reason][0], "PosReqStatus": "2", "Text": refusal.text}
 
 
 def business_reject(message: Message, time_ms: int, refusal: Refusal) -> Fields:
+    """Return the 35=j that refuses a message."""
     request = message.fields
     fields = header(request, time_ms)
     fields |= {"RefMsgType": message.kind, "BusinessRejectReason": _CODES[refusal.reason][1], "Text": refusal.text}
@@ -141,12 +147,12 @@ def business_reject(message: Message, time_ms: int, refusal: Refusal) -> Fields:
 
 
 def request_id(fields: Fields) -> str | None:
-    """The id by which a sender knows its message."""
+    """Return the id by which a sender knows its message."""
     return next((fields[name] for name in _IDS if name in fields), None)
 
 
 def for_rejecting(message: Message) -> Message:
-    """As little of a message as `business_reject` needs."""
+    """Return as little of a message as `business_reject` needs."""
     kept = message.fields.keys() & {*_SWAPPED, *_IDS, "MsgSeqNum"}
     return Message(
         message.kind, {name: message.fields[name] for name in sorted(kept)}, message.dialect, trace=message.trace

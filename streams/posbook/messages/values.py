@@ -58,6 +58,7 @@ def _integer(text: str) -> str:
 
 @lru_cache(maxsize=4096)
 def decimal(text: str) -> str:
+    """Return a number with no exponent and no needless zeros, or raise BadValueError."""
     match = _DECIMAL.fullmatch(text)
     if not match or not (match[2] or match[3]):
         raise BadValueError("is not a decimal number")
@@ -71,7 +72,7 @@ def decimal(text: str) -> str:
 
 
 def _moment(text: str, what: str) -> tuple[datetime, timedelta]:
-    """The time as written, and its offset from UTC. A leap second counts as the last millisecond before it."""
+    """Return the time as written, and its offset from UTC. A leap second counts as the millisecond before it."""
     match = _MOMENT.fullmatch(text)
     if not match:
         raise BadValueError(f"is not {what}")
@@ -89,7 +90,7 @@ def _moment(text: str, what: str) -> tuple[datetime, timedelta]:
 
 @lru_cache(maxsize=1024)
 def date(text: str) -> str:
-    """Of a timestamp, the date as it is written, in the sender's own zone."""
+    """Return a date as YYYYMMDD. Of a timestamp, it is the date as written, in the sender's own zone."""
     return timestamp_text(_moment(text, "a date (YYYYMMDD)")[0])[:8]
 
 
@@ -105,6 +106,7 @@ def _month(text: str) -> str:
 
 
 def instant(text: str) -> datetime:
+    """Return the moment that a timestamp names, in UTC."""
     written, offset = _moment(text, "a timestamp (YYYYMMDD-HH:MM:SS.sss)")
     try:
         return written - offset
@@ -113,12 +115,14 @@ def instant(text: str) -> datetime:
 
 
 def timestamp_text(at: datetime) -> str:
+    """Return a moment as a FIX timestamp."""
     fraction = f"{at.microsecond:06}".removesuffix("000")
     return f"{at.year:04}{at.month:02}{at.day:02}-{at.hour:02}:{at.minute:02}:{at.second:02}.{fraction}"
 
 
 @lru_cache(maxsize=1024)
 def timestamp_at(time_ms: int) -> str:
+    """Return milliseconds since 1970 as a FIX timestamp."""
     return timestamp_text(EPOCH + timedelta(milliseconds=time_ms))
 
 
@@ -164,7 +168,7 @@ READERS: dict[Kind, Callable[[str], str]] = {
 
 
 def canonical(field: Field, text: str) -> str | None:
-    """None for an empty Text(58), which says nothing. Any other empty field may have been meant to say something."""
+    """Return a value's one spelling, or raise BadValueError. Only Text(58) may be empty, and is then None."""
     if field.name == "Text":
         return _UNSAFE.sub(" ", text).strip(" ") or None
     text = text.strip(" ")
@@ -179,6 +183,7 @@ def canonical(field: Field, text: str) -> str | None:
 
 
 def fault_text(field: Field, text: str, cause: object) -> str:
+    """Return the words for a value that could not be read."""
     return f"{field} '{shown(text)}' {cause}" if text.strip() else f"{field} {cause}"
 
 

@@ -4,11 +4,13 @@ import logging
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from decimal import setcontext
 from functools import partial
 from pathlib import Path
 from typing import Any, Protocol
 
 from posbook import sinks
+from posbook.book.numbers import EXACT
 from posbook.engine import worker
 from posbook.engine.cluster import Cluster
 from posbook.engine.stage import TaskContext
@@ -82,6 +84,7 @@ def run(
             sequencer, *others = planned.stages
             factory = partial(_AccompaniedSequencer, settings, outbox, companion, folder)
             planned = replace(planned, stages=[replace(sequencer, factory=factory), *others])
+        setcontext(EXACT)  # the book sets it where it is needed, which is quicker if it is set already
         worker.serve(cluster, planned, folder, add_pages)
 
 
@@ -112,7 +115,10 @@ def _prepare_topics(cluster: Cluster, topics: Topics) -> int:
 
 
 def _register_schemas(outbox: Outbox) -> None:
-    """It is done before any task runs, so that no reply has to wait for a registry."""
+    """Register the schemas of the replies.
+
+    It is done before any task runs, so that no reply has to wait for a registry.
+    """
     kinds_by_topic = {
         topic: [kind] for topic_set in outbox.topics.topic_sets for kind, topic in topic_set.output_of.items()
     }
@@ -125,11 +131,13 @@ def _register_schemas(outbox: Outbox) -> None:
 
 
 def plan(cluster: Cluster, outbox: Outbox, partitions: int) -> Plan:
+    """Return what the engine is to run, and which topics it must guard."""
     topics = outbox.topics
     return Plan(stages(cluster, outbox), partitions, topics.lasting(), partial(check_may_start_empty, cluster, topics))
 
 
 def stages(cluster: Cluster, outbox: Outbox) -> list[StageSpec]:
+    """Return the three stages, each with its topics."""
     settings, topics = cluster.settings, outbox.topics
     return [
         StageSpec(

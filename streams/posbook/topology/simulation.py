@@ -15,6 +15,8 @@ from posbook.topology.topics.names import DEFAULT_PARTITIONS, Topics
 
 
 class SimulatedTask:
+    """One stage on one partition, with its table and its queues."""
+
     def __init__(self, factory: StageFactory, partition: int, partitions: int) -> None:
         self.table = Overlay(None)
         self.source: deque[Record] = deque()
@@ -49,6 +51,7 @@ class Simulation:
         }
 
     def produce(self, topic: str, value: bytes, time_ms: int, headers: Headers | None = None) -> None:
+        """Put a record on an input topic."""
         self.tasks[self.topics.gather, 0].inputs.append(Record(topic, 0, self._offset, time_ms, None, value, headers))
         self._offset += 1
         self.advance(time_ms)

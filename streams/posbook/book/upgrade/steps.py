@@ -110,7 +110,10 @@ def _series(table: Table, owner_key: bytes, old: str) -> str:
 
 
 def _position_key(table: Table, owner_key: bytes, instrument: Instrument) -> bytes:
-    """A book's series all have their exchange in their key, or none has, so only one of these can be there."""
+    """Return the key of a fill's position.
+
+    A book's series all have their exchange in their key, or none has, so only one of these can be there.
+    """
     exact_one, other = (
         without_balance_mark(instrument.key(Identity(exchange_in_identity=each))) for each in (True, False)
     )

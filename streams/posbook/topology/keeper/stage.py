@@ -34,13 +34,17 @@ class Keeper(ResumableStage):
             self.appliers |= entry.commands
 
     def start(self, transaction: Transaction) -> None:
+        """Load the rules and the subscriptions from the table."""
         self.book = Book(transaction, self._own.rules)
         self._subscriptions, self._must_upgrade = Subscriptions(transaction), upgrade.is_due(transaction)
         if (stored := CONFIGURATIONS.get(transaction, CONFIGURATION_KEY)) is not None:
             self._use_rules(stored)
 
     def _use_rules(self, command: Configure) -> None:
-        """The rules are the journal's. This worker's own are checked because it may be the sequencer next."""
+        """Go on under the journal's rules.
+
+        This worker's own are checked because it may be the sequencer next.
+        """
         self._own.check_may_follow(command)
         self.book.rules, self._is_configured = command.rules, True
 
@@ -59,10 +63,12 @@ class Keeper(ResumableStage):
         findings.flush()
 
     def process(self, records: Sequence[Record], transaction: Transaction) -> int:
+        """Apply the commands of some journal records, and return how many records are finished."""
         with self.working_in(transaction):
             return super().process(records, transaction)
 
     def apply(self, item: Raw, progress: Progress, transaction: Transaction) -> bool:
+        """Apply one command, after upgrading the table if that is due."""
         command = journal.decode_command(item)
         if not self._is_configured and not isinstance(command, Configure):
             raise BrokenInvariantError("the journal does not start with the book's rules")

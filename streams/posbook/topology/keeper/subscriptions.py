@@ -139,7 +139,7 @@ class _Change(NamedTuple):
                 self.send("AP", balances_body(balances), key)
 
     def send(self, kind: str, body: Fields, key: bytes) -> None:
-        """`key` tells this report from the change's others, on whichever keeper they are."""
+        """Send one update. `key` tells this report from the change's others, on whichever keeper they are."""
         context, request = self.context, self.live.request
         addressee = Addressee(
             request.message.fields, request.owner, self.time_ms, request.as_balances, request.ids_on_updates

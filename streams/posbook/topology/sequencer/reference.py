@@ -18,7 +18,10 @@ from posbook.topology.sequencer.context import Arrival, SequencerContext
 
 
 def _instrument(context: SequencerContext, fields: Fields) -> Instrument:
-    """Here a currency alone is what the price is in, not a cash balance."""
+    """Return the instrument of a definition or a price.
+
+    Here a currency alone is what the price is in, not a cash balance.
+    """
     if "Symbol" not in fields and "SecurityID" not in fields:
         raise RefusedError(Reason.MISSING, "Symbol(55) or SecurityID(48) is missing")
     return completed(required_instrument(fields), context.rules.identity)

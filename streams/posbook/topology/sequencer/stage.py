@@ -39,6 +39,7 @@ class Sequencer(ResumableStage):
         self._settings, self._outbox, self._topics, self._task = settings, outbox, outbox.topics, task
 
     def start(self, transaction: Transaction) -> None:
+        """Load the sequencer's state, and see whether the settings have changed the rules."""
         if transaction.get(IMPORTING) is not None:
             raise PosbookError("this book's import has not finished; if it failed, delete the topics and import again")
         self._context = context = SequencerContext(self._settings, self._outbox, self._task.partitions, transaction)
@@ -75,6 +76,7 @@ class Sequencer(ResumableStage):
             self._has_definitions = True
 
     def apply(self, item: Raw, progress: Progress, transaction: Transaction) -> bool:
+        """Take one item of the gather topic."""
         finding = decode_finding(item)
         if isinstance(finding, Archived):
             archiving.take(self._context, finding)
@@ -85,6 +87,7 @@ class Sequencer(ResumableStage):
         return True
 
     def process(self, records: Sequence[Record], transaction: Transaction) -> int:
+        """Take records of the gather topic or of the inputs, and return how many are finished."""
         self.chores(transaction)
         self._context.begin(transaction)
         if records[0].topic == self._topics.gather:
@@ -155,7 +158,10 @@ class Sequencer(ResumableStage):
         return True
 
     def _settle_who_speaks(self, fields: Fields, topic_set: TopicSet) -> Refusal | None:
-        """The topic decides. A false SenderCompID is taken out, so that the refusal reaches whoever wrote it."""
+        """Refuse a SenderCompID(49) that is not the topic's.
+
+        The topic decides. A false SenderCompID is taken out, so that the refusal reaches whoever wrote it.
+        """
         claimed = fields.get("SenderCompID")
         if topic_set.sender is not None:
             fields["SenderCompID"] = topic_set.sender

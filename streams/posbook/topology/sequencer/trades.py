@@ -44,7 +44,7 @@ _NUMBERS: Codec[list[int]] = Codec(list[int])
 
 
 def _known(context: SequencerContext, key: bytes | None) -> list[_History]:
-    """The latest comes first."""
+    """Return the trades that have an id. The latest comes first."""
     numbers = (key and _NUMBERS.get(context.table, key)) or []
     found = [_HISTORIES.get(context.table, numbered(_HISTORY, number)) for number in reversed(numbers)]
     if None in found:
