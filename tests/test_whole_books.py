@@ -1,11 +1,19 @@
 """A book with every kind of key, as each release left it when it was stopped, opens and answers as that release did."""
 
+import ast
 import json
+from pathlib import Path
+from typing import get_args
 
 import pytest
 
+import posbook as package
+from posbook.book import upgrade
+from posbook.topology.records import journal
+from posbook.topology.records.bundles import RECORDS
 from tests.support.fix import of_kind
 from tests.support.opening import (
+    STORED,
     answers_in,
     assert_same_replies,
     discrepancies_in,
@@ -14,8 +22,46 @@ from tests.support.opening import (
     put_on_kafka,
     simulated,
 )
-from tests.support.stored_book import exchange, vault
+from tests.support.stored_book import exchange, records_in, vault
 from tests.support.workers import posbook
+
+SOURCE = Path(package.__file__).parent
+LATEST = STORED / f"format-{upgrade.FORMAT}"
+REGENERATE = "add it to whole_story.py, and make the fixture again as docs/stored-formats.md says"
+# Where each table's keys are declared.
+DECLARED_IN = {
+    "keeper": ("book/keys.py", "book/upgrade/__init__.py", "topology/keeper/*.py", "topology/records/*.py"),
+    "sequencer": ("topology/sequencer/*.py",),
+    "assembler": ("topology/assembler/*.py",),
+}
+# Only a book with an archive has the first, and only one that comes from format 1 has the others.
+LEFT_OUT = ("ARCHIVED", "OLD_RECEIPT", "OLD_TRADE", "PROGRESS_KEY", "_INHERITED", "WantDefinitions", "Define")
+
+
+def declared_keys(stage):
+    """The constants that are bytes, by name."""
+    for path in (path for pattern in DECLARED_IN[stage] for path in SOURCE.glob(pattern)):
+        for node in ast.parse(path.read_text()).body:
+            if isinstance(node, ast.Assign) and isinstance(getattr(node.value, "value", None), bytes):
+                yield node.targets[0].id, node.value.value
+
+
+@pytest.mark.parametrize("stage", DECLARED_IN)
+def test_the_latest_fixture_has_every_kind_of_key(stage):
+    declared = dict(declared_keys(stage))
+    words = tuple(key for key in declared.values() if len(key) > 1)
+    keys = {key for _, key, _ in records_in(LATEST / f"{stage}.changelog.jsonl")}
+    found = {next((word for word in words if key.startswith(word)), key[:1]) for key in keys}
+    found |= {word for word in words if word in keys}
+    assert len(declared) >= 6
+    missing = [name for name, key in declared.items() if key not in found and name not in LEFT_OUT]
+    assert missing == [], REGENERATE
+
+
+def test_the_latest_fixture_has_every_command():
+    items = (item for _, _, value in records_in(LATEST / "journal.jsonl") for item in RECORDS.decode(value))
+    found = {type(journal.decode_command(item)).__name__ for item in items}
+    assert {command.__name__ for command in get_args(journal.Command)} - found - {*LEFT_OUT} == set(), REGENERATE
 
 
 def check_answers(send, answers):
