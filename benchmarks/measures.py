@@ -6,6 +6,7 @@ import signal
 import subprocess
 import time
 from contextlib import closing
+from datetime import date, timedelta
 from statistics import median
 
 from benchmarks.firm import ACCOUNTS, TODAY, Firm, framed, request
@@ -144,7 +145,7 @@ def one_account(firm, positions):
 
 
 def many_accounts(firm, positions):
-    """A hundred futures in each account: restoring them to an empty disk, and closing the day."""
+    """A hundred futures in each account: restoring them to an empty disk, closing the day, and reopening it."""
     figures, workers = _fill(firm, positions, positions // 100), firm.workers
     workers.end(0, signal.SIGTERM)
     workers.running[0].wait()
@@ -154,14 +155,18 @@ def many_accounts(firm, positions):
     _wait(lambda: workers.log().count("ready, with") > ready)
     figures["restore_s"] = time.time() - began
 
-    price = f"167=FUT|200=202703|231=50|268=1|269=6|270=100|272={TODAY}"
-    firm.produce("ref", [framed("W", f"55=S{number}|{price}") for number in range(100)])
-    workers.peak_megabytes, began = 0, time.time()
-    closed = subprocess.run(
-        [*workers.command, "close-day", TODAY, "--json", *workers.place], capture_output=True, check=True
-    )
-    firm.faults["wrong close"] += json.loads(closed.stdout)["positions"] != positions
-    return figures | {"close_s": time.time() - began, "close_peak_megabytes": workers.peak_megabytes}
+    # With a price of the day before, the close pays each position, so the reopening has to change them all.
+    yesterday = f"{date.fromisoformat(TODAY) - timedelta(1):%Y%m%d}"
+    prices = f"167=FUT|200=202703|231=50|268=2|269=6|270=99|272={yesterday}|269=6|270=100|272={TODAY}"
+    firm.produce("ref", [framed("W", f"55=S{number}|{prices}") for number in range(100)])
+    variation = 50 * sum(firm.book.values())
+    for name, paid in (("close", variation), ("reopen", -variation)):
+        workers.peak_megabytes, began = workers.megabytes(), time.time()
+        command = [*workers.command, f"{name}-day", TODAY, "--json", "--timeout", "3600", *workers.place]
+        summary = json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
+        figures |= {f"{name}_s": time.time() - began, f"{name}_peak_megabytes": workers.peak_megabytes}
+        firm.faults[f"wrong {name}"] += (summary["positions"], summary["money"][""]["FMTM"]) != (positions, str(paid))
+    return figures
 
 
 def sequencer_alone(firm, count):

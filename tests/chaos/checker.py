@@ -29,40 +29,36 @@ class Checker:
         self.model, self.sent, self.heard = Model(**settings), 0, Counter()
         self.answers = defaultdict(deque)  # by account, whose AMs keep their order
         self.first_sent_as = {}  # the number that a retry is answered with
-        self.forgotten = set()  # the book does not keep what it refuses for its date
         self.questions = {}
         self.trades = defaultdict(list)  # the questions that still wait for each; an AE has no 721
         self.unasked = Counter()  # the rejects and assignments that are still due
-        self.may_be_rejected = Counter()  # a second cancel goes also to the accounts that took the first
         self.updates = Updates(self.model)
         self.open_answers = 0
+        self.reached = Counter()  # how often the story has done each thing that is rare
 
     def expect(self, text, time_ms):
         self.sent += 1
         fields, outcome = Fields.of(text), self.model.apply(text, time_ms)
+        self.reached.update(f"{fields[35]}: {event}" for event in self.model.market.events)
         if fields[35] == "AL":
             self._expect_answer(fields, outcome)
         elif fields[35] == "AN":
             self.questions[self.sent] = Question(fields, outcome)
             for trade in outcome.trades:
                 self.trades[fields[49], fields[710], trade].append(self.sent)
-        elif outcome.reason == "already cancelled":
-            self._due(("cancelled", fields[571]), 1)
         else:
-            self._due(("j", fields[35], fields[571]), len(outcome.refusing) or outcome.status == "refused")
-            if fields[35] == "AE" and self.model.trades.cancels_again:
-                self.may_be_rejected[fields[571]] += 1
+            self._due(("j", fields[35], fields[571]), outcome.status == "refused")
         for (owner, series), quantity in (outcome.assignments or {}).items():
             self._due(("AW", fields[75], owner, series, quantity), 1)
         self.updates.expect(self.sent, fields, outcome)
 
     def _expect_answer(self, fields, outcome):
         account = f"{fields[448] or fields[49]}/{fields[1]}".encode()
-        first = self.first_sent_as.setdefault((account, fields[49], fields[710], fields[715]), self.sent)
-        is_remembered = outcome.reason == "retry" and first not in self.forgotten
-        if outcome.reason == "closed date":
-            self.forgotten.add(self.sent)
-        self.answers[account].append((first if is_remembered else self.sent, outcome.status, _echoed(fields)))
+        name = (account, fields[49], fields[710], fields[715])
+        if outcome.reason != "closed date":  # the book does not keep what it refuses for its date
+            self.first_sent_as.setdefault(name, self.sent)
+        number = self.first_sent_as[name] if outcome.reason == "retry" else self.sent
+        self.answers[account].append((number, outcome.status, _echoed(fields)))
         self.open_answers += 1
 
     def _due(self, key, count):
@@ -99,12 +95,7 @@ class Checker:
             self._due(("AW", reply[715], *place_of(reply), report_of(reply).rows["AS"][1]), -1)
         else:
             assert kind == "j", reply
-            if "already cancelled" not in reply[58]:
-                self._due(("j", reply[372], reply[379]), -1)
-            elif self.may_be_rejected[reply[379]] and ("cancelled", reply[379]) not in self.unasked:
-                self.may_be_rejected[reply[379]] -= 1
-            else:
-                self._due(("cancelled", reply[379]), -1)
+            self._due(("j", reply[372], reply[379]), -1)
 
     def _part(self, number, reply):
         assert number in self.questions, f"answered twice: {reply}"

@@ -172,6 +172,7 @@ def chaos(folder, messages, names, seed):
         "messages": run.checker.sent,
         "faults": len(names),
         "replies": run.checker.heard,
+        "reached": run.checker.reached,
         "verify": verified,
         "backup": imported,
     }

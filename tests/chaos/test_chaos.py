@@ -29,6 +29,8 @@ def test_a_story_through_faults(tmp_path):
     ]
     result = chaos(tmp_path, 8000, faults, seed=7)
     assert min(result["replies"][kind] for kind in ("AM", "AO", "AP", "AE", "AW", "j", "delivery")) > 0
+    assert {"h: reopening", "h: assignment taken back"} <= set(result["reached"])
+    assert {"AE: opposite side", "AE: pledge cut", "AE: cancel of a closed day"} <= set(result["reached"])
     assert 0 < result["backup"]["sequence_number"] < result["messages"]
     assert min(result["backup"]["replies"][kind] for kind in ("AP", "AE")) > 0
 

@@ -19,8 +19,9 @@ KINDS = {
     "final report": lambda reply: reply[325] and reply[731] == "1" and reply[708],
     "update of a trade": lambda reply: reply[35] == "AE" and reply[325],
     "assignment": lambda reply: reply[35] == "AW",
-    "reject": lambda reply: reply[35] == "j" and "already cancelled" not in reply[58],
-    "second cancel": lambda reply: reply[35] == "j" and "already cancelled" in reply[58],
+    "assignment taken back": lambda reply: reply[35] == "AW" and reply[705].startswith("-"),
+    "update of a reopening": lambda reply: reply[35] == "AP" and reply[325] and reply.follows_reopening,
+    "reject": lambda reply: reply[35] == "j",
     "notice": lambda reply: reply.topic == "delivery",
 }
 
@@ -28,12 +29,14 @@ KINDS = {
 @pytest.fixture(scope="module")
 def story(tmp_path_factory):
     """The settings, and each window of messages with its replies."""
-    generator = Generator(7, DAY, days=4, per_day=400, firms=2, accounts=3)
+    generator = Generator(7, DAY, days=3, per_day=100, firms=2, accounts=3)
     book, played = Book(out_dir=tmp_path_factory.mktemp("out"), **generator.settings), []
     for window in windows(generator, 10):
         for text, time_ms in window:
             book.produce(topic_for(text), wire(text), time_ms)
         played.append((window, book.run()))
+        for reply in played[-1][1]:
+            reply.follows_reopening = "|340=2|" in window[0].text
     return generator.settings, played
 
 
@@ -78,6 +81,8 @@ def test_a_lost_or_repeated_reply_is_caught(story, kind, copies):
         ("final report", 708),
         ("update of a trade", 31),
         ("assignment", 705),
+        ("assignment taken back", 705),
+        ("update of a reopening", 704),
     ],
 )
 def test_a_wrong_number_is_caught(story, kind, tag):

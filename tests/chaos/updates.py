@@ -29,9 +29,14 @@ class Updates:
             for name, request in self.model.subscriptions.items():
                 if name[0] == step.owner[0] and request[1] in (None, step.owner[1]):
                     self._expect_step(number, name, request, step)
-        if outcome.assignments is not None:
-            for name, request in self.model.subscriptions.items():
+        for name, request in self.model.subscriptions.items():
+            if outcome.reason == "closed":
                 self._expect_close(number, name, request, fields[75])
+            elif outcome.reason == "reopened":
+                self._expect_reopening(number, name, request, fields[75], outcome.changed)
+
+    def _owners(self, name, request):
+        return [owner for owner in self.model.accounts if owner[0] == name[0] and request[1] in (None, owner[1])]
 
     def _reports(self, owner, instrument, dates):
         return [self.model.report(owner, instrument, date) for date in dates]
@@ -53,12 +58,23 @@ class Updates:
     def _expect_close(self, number, name, request, date):
         """A position that the close has changed is reported for a later date too, if its account has one."""
         later = [business_day(date, days) for days in (1, 2)]
-        for owner in [owner for owner in self.model.accounts if owner[0] == name[0] and request[1] in (None, owner[1])]:
+        for owner in self._owners(name, request):
             for instrument, report in self.model.positions(owner, date).items():
                 if self.model.matches(request, owner, instrument):
                     self.due[number, self.numbers[name], (owner, instrument), True] = [report]
                     self.allowed[number, self.numbers[name], (owner, instrument), False] = self._reports(
                         owner, instrument, later
+                    )
+
+    def _expect_reopening(self, number, name, request, date, changed):
+        """The model keeps no amounts of zero, so any future or option may have had some taken back."""
+        for owner in self._owners(name, request):
+            for instrument, position in self.model.account(owner).positions.items():
+                is_due = (owner, instrument) in changed
+                if (is_due or instrument.maturity) and self.model.matches(request, owner, instrument):
+                    key = (number, self.numbers[name], (owner, instrument), False)
+                    (self.due if is_due else self.allowed)[key] = self._reports(
+                        owner, instrument, position.onward(date)
                     )
 
     def hear(self, reply):

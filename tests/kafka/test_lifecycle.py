@@ -62,23 +62,65 @@ def day_of_trading():
     ]
 
 
-@pytest.mark.parametrize(
-    ("stage", "step"),
-    [(stage, step) for step in ("survey", "shorts", "settle") for stage in ("sequencer", "keeper")]
-    + [("keeper", "exercise")],
-)
-def test_a_worker_killed_in_each_round_of_a_close_changes_no_reply(workers, firm, stage, step):
+def play_through_kills(workers, firm, story, sabotages):
+    """Return the replies to a story, which must be those of a book that never crashed. Each sabotage kills a worker."""
     calm = Book()
-    expected = [reply for texts in day_of_trading() for text in texts for reply in calm.send(text)]
-    worker = workers.start(sabotage=["kill_in_close", stage, step], chunk_bytes=3000).ready()
-    for texts in day_of_trading():
-        firm.send(*texts)
-    assert worker.exit_code() == -signal.SIGKILL
+    expected = [reply for texts in story for text in texts for reply in calm.send(text)]
+    for number, sabotage in enumerate(sabotages):
+        worker = workers.start(sabotage=sabotage, chunk_bytes=3000)
+        if number == 0:
+            worker.ready()
+            for texts in story:
+                firm.send(*texts)
+        assert worker.exit_code() == -signal.SIGKILL, sabotage
     workers.start(1)
     wait_until(lambda: len(firm.read()) >= len(expected), "every reply")
     assert sorted(reply.timeless() for reply in firm.settle()) == sorted(reply.timeless() for reply in expected)
-    assert len(of_kind(expected, "AW")) == 7
-    assert any("ASF" in reply.rows for reply in expected)
+    return expected
+
+
+@pytest.mark.parametrize("steps", ["survey shorts settle", "exercise"])
+def test_a_worker_killed_in_each_round_of_a_close_changes_no_reply(workers, firm, steps):
+    """Exercising has a run of its own, since it may come before or after the sequencer starts the last round."""
+    stages = ["keeper"] if steps == "exercise" else ["sequencer", "keeper"]
+    rounds = [["kill_in_close", stage, step] for step in steps.split() for stage in stages]
+    replies = play_through_kills(workers, firm, day_of_trading(), rounds)
+    assert len(of_kind(replies, "AW")) == 7
+    assert any("ASF" in reply.rows for reply in replies)
+
+
+def test_a_worker_killed_in_each_part_of_a_reopening_changes_no_reply(workers, firm):
+    reopen = f"35=h|336=1|340=2|75={DAY}"
+    story = [
+        *day_of_trading(),
+        [f"35=AE|571=SOLD|55=IBM|32=50|31=160|75={DAY}|552=1|54=2|1=A0"],  # half of what the close delivered
+        [reopen, reopen],
+        [f"35=AN|710=REOPENED|715={DAY}", "35=AN|710=AFTER|1=A0|55=IBM"],
+        [f"35=W|{ES}|268=1|269=6|270=5002|272={DAY}", f"35=h|336=1|340=3|75={DAY}"],
+        [f"35=AN|710=MENDED|715={DAY}"],
+    ]
+    parts = [["kill_in_close", stage, step] for step in ("reopen", "take back") for stage in ("sequencer", "keeper")]
+    replies = play_through_kills(workers, firm, story, parts)
+    assert [notice[705].startswith("-") for notice in of_kind(replies, "AW")] == [False] * 7 + [True] * 7 + [False] * 7
+    assert [reject[372] for reject in of_kind(replies, "j")] == ["h"]
+    assert [report.rows["FIN"] for report in of_kind(replies, "AP") if report[710] == "AFTER"] == ["0/50", "2/0"]
+
+
+def test_a_worker_killed_while_the_sequencer_waits_for_a_keeper_changes_no_reply(workers, firm):
+    """The second exercise needs the terms that the first taught. Each trade in shares needs an account's type."""
+    bare, shares = "55=IBM|541=20260317|201=1|202=150", f"55=MSFT|32=1|31=400|75={DAY}|552=2|54=2|1=B1|54=1"
+    story = [
+        [f"35=AE|571=O{n}|{bare}|32=1|31=3|75={DAY}|552=1|54=1|1=A{n}" for n in (1, 2)],
+        [f"35=AL|710=X{n}|709=1|712=1|715={DAY}|1=A{n}|{call}|702=1|704=1" for n, call in ((1, CALL), (2, bare))],
+        [adjust("REFUSED", -1, account="A3", more="712=1|718=1|581=1")],
+        [f"35=AE|571=BOOKED|{shares}|1=A3|581=3", f"35=AE|571=REFUSED|{shares}|1=A3|581=1"],
+        ["35=AN|710=N1|55=MSFT"],
+    ]
+    waits = [["kill_in_wait", stage, subject] for subject in ("terms", "origin") for stage in ("sequencer", "keeper")]
+    replies = play_through_kills(workers, firm, story, waits)
+    assert [answer[722] for answer in of_kind(replies, "AM")] == ["0", "0", "2"]
+    assert [reject[379] for reject in of_kind(replies, "j")] == ["REFUSED"]
+    assert sorted(report.rows["FIN"] for report in of_kind(replies, "AP")) == ["0/1", "1/0"]
 
 
 def test_a_close_is_refused_while_a_transaction_hides_input(workers, firm):

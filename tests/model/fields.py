@@ -2,6 +2,7 @@
 
 from datetime import date, timedelta
 from decimal import Decimal
+from functools import cache
 from sys import intern
 from typing import NamedTuple
 
@@ -53,6 +54,16 @@ def terms_in(fields):
     return Terms(fields[167], fields[15], fields.number(231), underlying, fields[1194] == "0", fields[1193] == "C")
 
 
+@cache
+def is_weekend(day):
+    return date.fromisoformat(day).weekday() > 4
+
+
+def calendar_day(day, steps):
+    return f"{date.fromisoformat(day) + timedelta(steps):%Y%m%d}"
+
+
+@cache
 def business_day(day, steps):
     """So many weekdays later, or earlier."""
     moment = date.fromisoformat(day)

@@ -4,8 +4,6 @@ from collections import Counter, defaultdict
 from contextlib import contextmanager
 from typing import NamedTuple
 
-from tests.model.fields import Terms, business_day
-
 LONG, SHORT = 0, 1
 SIGNS = {"TQ": 1, "ASF": 1, "PA": 1, "TX": 1, "TA": 1, "EX": -1, "AS": -1}
 DISPOSITIONS = ("IAS", "IES", "XM")
@@ -20,6 +18,10 @@ def require(condition, reason):
         raise RefusedError(reason)
 
 
+def netting_in(entries):
+    return sum(long for _, _, name, long, _ in entries if name == "netted")
+
+
 class Step(NamedTuple):
     """What a message did to one account. A fill comes with whether it was taken out."""
 
@@ -32,6 +34,8 @@ class Position:
     def __init__(self):
         self.days = defaultdict(Counter)  # date: (name, side): quantity
         self.money = {}  # by the date of the close
+        self.log = []  # each entry, with the number of its message
+        self.mended_at = 0  # the number of the last message that had to put netting back
 
     def on(self, date, name, side=LONG):
         return self.days[date][name, side] if date in self.days else 0
@@ -45,6 +49,9 @@ class Position:
     def onward(self, date):
         return [date, *sorted(later for later in self.days if later > date)]
 
+    def first_date(self, default):
+        return min((date for date, day in self.days.items() if any(day.values())), default=default)
+
     def unpledged(self, date):
         return self.final(date, LONG) - self.total("pledged", date)
 
@@ -52,8 +59,11 @@ class Position:
         least = min(self.unpledged(day) - self.total("abandoned", day) for day in self.onward(date))
         return least - self.on(date, "waiting")
 
-    def nettable(self, date):
-        return min(min(self.unpledged(day), self.final(day, SHORT)) for day in self.onward(date))
+    def overlap(self, date):
+        return min(self.unpledged(date), self.final(date, SHORT))
+
+    def nettable(self, date, left_alone=lambda date: 0):
+        return min(self.overlap(day) - left_alone(day) for day in self.onward(date))
 
     def dispositions(self, date):
         rows, room = {}, [self.final(date, LONG), self.final(date, SHORT)]
@@ -70,32 +80,25 @@ class Position:
         return {"SOD": start, **{name: sides for name, sides in rows.items() if any(sides)}, "FIN": final}
 
 
-class Market:
-    """What all accounts share."""
-
-    def __init__(self):
-        self.terms = defaultdict(Terms)
-        self.prices = defaultdict(dict)  # instrument: date: price
-        self.closed = ""
-        self.steps = []  # that the message in hand has taken
-
-    def first_open(self):
-        return self.closed and business_day(self.closed, 1)
-
-    def in_the_money(self, option, price):
-        return price - option.strike if option.put_or_call == "1" else option.strike - price
-
-
 class Account:
     def __init__(self, market, owner, gross):
         self.market, self.owner, self.gross = market, owner, gross
         self.positions = defaultdict(Position)
         self.latest = ""
+        self.type = None  # AccountType(581)
         self.requests = defaultdict(list)  # by sender and 710
         self.by_position = defaultdict(list)  # requests, by instrument, date and type
-        self.total_began = {}  # by the same: the last closed date when their total was last undone
+        self.total_began = {}  # by the same: the number of the message that last undid their total
         self.trades = defaultdict(list)  # by date
         self.entries = []  # of the step in hand
+
+    def agrees(self, named_type):
+        return None in (named_type, self.type) or named_type == self.type
+
+    def keep_type(self, named_type):
+        if named_type not in (None, self.type):
+            self.type = named_type
+            self.market.events.add("type kept")
 
     def post(self, instrument, date, name, long=0, short=0):
         day = self.positions[instrument].days[date]
@@ -105,19 +108,21 @@ class Account:
             if quantity and name in SIGNS:
                 day["change", side] += SIGNS[name] * quantity
         self.entries.append((instrument, date, name, long, short))
+        self.positions[instrument].log.append((self.market.number, self.entries[-1]))
 
     def reverse(self, entries):
         for instrument, date, name, long, short in list(entries):
             self.post(instrument, date, name, -long, -short)
 
-    def undo(self, entries, closed_since):
-        """If a close has since had to put back what these entries had used, that is taken back with them."""
+    def undo(self, entries, number):
+        """Undo a message's entries. If what they had used has been put back since, that is taken back with them."""
         self.reverse(entries)
-        for instrument in {entry[0] for entry in entries} if closed_since else ():
+        for instrument in {entry[0] for entry in entries}:
             own, position = [entry[1:] for entry in entries if entry[0] == instrument], self.positions[instrument]
-            change = [sum(sides[side] for _, name, *sides in own if name == "PA") for side in (LONG, SHORT)]
-            left = max(-min(change), 0) + sum(long for _, name, long, _ in own if name == "EX")
-            self.take_back(instrument, position.onward(min(own)[0]), left)
+            if number < max(position.mended_at, self.market.closed_at):
+                change = [sum(sides[side] for _, name, *sides in own if name == "PA") for side in (LONG, SHORT)]
+                left = max(-min(change), 0) + sum(long for _, name, long, _ in own if name == "EX")
+                self.take_back(instrument, position.onward(min(own)[0]), left)
 
     def take_back(self, instrument, dates, left):
         position = self.positions[instrument]
@@ -125,6 +130,29 @@ class Account:
             if (quantity := min(left, position.on(date, "put back"), position.nettable(date))) > 0:
                 self.put_back(instrument, date, -quantity)
                 left -= quantity
+
+    def mend(self, instrument, date, netted_by=lambda date: 0):
+        """From that date on, make what is lacking the opposite side, and cut a pledge to what is left.
+
+        To save a pledge, as much is put back as `netted_by` allows for the date.
+        """
+        position, so_far = self.positions[instrument], 0
+        for day in position.onward(date):
+            if (twice := -position.on(day, "netted")) > 0:
+                self.net(instrument, day, twice)
+            lacking = max(-position.final(day, LONG), -position.final(day, SHORT), 0)
+            for_pledge = position.unpledged(day) < -lacking and min(-position.unpledged(day), netted_by(day) - so_far)
+            if quantity := max(lacking, for_pledge):
+                self.put_back(instrument, day, quantity)
+                self.take_back(instrument, position.onward(day)[1:], quantity)
+                position.mended_at, so_far = self.market.number, so_far + quantity
+                self.market.events.add("pledge saved" if quantity > lacking else "opposite side")
+            if position.unpledged(day) < 0:
+                self.post(instrument, day, "pledged", position.unpledged(day))
+                self.market.events.add("pledge cut")
+            for name in ("pledged", "abandoned"):
+                if position.total(name, day) < 0:
+                    self.post(instrument, day, name, -position.total(name, day))
 
     def put_back(self, instrument, date, quantity):
         self.post(instrument, date, "PA", quantity, quantity)
@@ -159,9 +187,13 @@ class Account:
         self.post(instrument, date, row, max(signed, 0), max(-signed, 0))
         self.post(instrument, date, "bought", signed)
         self.post(instrument, date, "paid", signed * price)
-        position, left = self.positions[instrument], abs(signed) if nets else 0
+        if nets:
+            self.net_what_is_free(instrument, date, abs(signed))
+
+    def net_what_is_free(self, instrument, date, left, left_alone=lambda date: 0):
+        position = self.positions[instrument]
         for first in position.onward(date):
-            if (quantity := min(left, position.nettable(first))) > 0:
+            if (quantity := min(left, position.nettable(first, left_alone))) > 0:
                 self.net(instrument, first, quantity)
                 left -= quantity
 

@@ -14,7 +14,7 @@ KEPT = (715, 834, 703, 704, 705)
 class Request:
     fields: Fields  # the few that are needed later
     content: int  # a hash
-    last_closed: str
+    number: int
     status: str = "refused"
     standing: bool = False
     entries: list = field(default_factory=list)
@@ -36,7 +36,8 @@ def maintain(account, fields):
             if earlier.content == content:
                 return earlier.status, "retry"
             return "refused", "id in use"
-    request = Request(Fields(pair for pair in fields.pairs if pair[0] in KEPT), content, account.market.closed)
+    require(fields[715] > account.market.closed, "closed date")  # its id stays free, for after a reopening
+    request = Request(Fields(pair for pair in fields.pairs if pair[0] in KEPT), content, account.market.number)
     try:
         warning = _apply(account, request, fields)
         request.status, reason = "warned" if warning else "accepted", warning
@@ -49,29 +50,34 @@ def maintain(account, fields):
 def _apply(account, request, fields):
     warning = None
     instrument, date, kind = instrument_in(fields), fields[715], kind_of(fields)
-    require(date > account.market.closed, "closed date")
     require(kind, "unsupported")
+    require(fields[712] in ("3", "4") or account.market.agrees(fields), "other terms")
+    require(account.agrees(fields[581]) or _is_correction(fields), "other account type")
     undone = [] if fields[712] == "1" else _named(account, fields)
     adds = fields[712] in ("1", "2")
     with account.whole():
-        if fields[713]:
-            closed_since = any(earlier.last_closed < request.last_closed for earlier in undone)
-        else:
-            closed_since = account.total_began.get((instrument, date, kind), "") < request.last_closed
-        account.undo([entry for earlier in undone for entry in earlier.entries], closed_since)
+        since = undone[0].number if fields[713] and undone else account.total_began.get((instrument, date, kind), 0)
+        account.undo([entry for earlier in undone for entry in earlier.entries], since)
         start = len(account.entries)
         if adds:
             warning = _EFFECTS[kind](account, instrument, date, fields)
             account.post(instrument, date, "activity", kind in ("adjust", "net", "disposition", "pledge"))
         request.entries = account.entries[start:]
+    account.keep_type(fields[581])
     if fields[712] != "1" and not fields[713]:
-        account.total_began[instrument, date, kind] = request.last_closed
+        account.total_began[instrument, date, kind] = request.number
     for earlier in undone:
         earlier.standing = False
     if adds:
         request.standing = True
         account.by_position[instrument, date, kind].append(request)
     return warning
+
+
+def _is_correction(fields):
+    """Every sender of these stories is an operator."""
+    is_addition = (fields[709], fields[712], fields[718]) == ("3", "1", "1")
+    return is_addition and not (fields.number(704) or fields.number(705))
 
 
 def standing(account, instrument, date, kind):
@@ -161,10 +167,11 @@ def _exercise(account, option, date, fields):
     terms = market.terms[option]
     require(option.put_or_call, "not an option")
     require(terms.multiplier and terms.underlying, "unknown terms")
-    require(date <= option.maturity, "expired")
-    require(date == option.maturity or not terms.european, "European")
+    require(date <= market.expiry(option), "expired")
+    require(date == market.expiry(option) or not terms.european, "European")
     quantity = _long_change(fields, position.on(date, "EX") + position.on(date, "waiting"))
     require(quantity > 0, "an exercise only rises")
+    require(quantity % 1 == 0 or position.final(date, LONG) % 1, "a fraction")
     require(quantity <= position.free(date), "more than is free")
     if fields[834] is not None:
         account.post(option, date, "waiting", quantity)

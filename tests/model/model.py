@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 from tests.model import closing
 from tests.model.fields import Fields, instrument_in, midnight_ms, terms_in
-from tests.model.ledger import Account, Market, RefusedError, require
+from tests.model.ledger import Account, RefusedError, require
 from tests.model.maintenance import maintain, standing
+from tests.model.market import Market
 from tests.model.trades import Trades
 
 
@@ -19,10 +20,10 @@ class Report(NamedTuple):
 class Outcome(NamedTuple):
     status: str = "accepted"  # or warned, or refused
     reason: str | None = None
-    refusing: tuple = ()  # the owners that refused their side of a trade
     reports: dict | None = None  # of an AN, by owner and instrument
     trades: tuple = ()  # of 724=1: owner, instrument, signed quantity and price
-    assignments: dict | None = None  # of a close that closed, by owner and series
+    assignments: dict | None = None  # of a close, by owner and series; a reopening's are negative
+    changed: set | None = None  # the owners and instruments that a reopening changed
 
 
 class Model:
@@ -33,6 +34,7 @@ class Model:
         self.market, self.accounts = Market(), {}
         self.trades = Trades(self.market, self.account)
         self.subscriptions = {}  # sender and 710: the AN
+        self.last_close = None  # while it can be reopened
 
     def account(self, owner):
         if owner not in self.accounts:
@@ -40,40 +42,61 @@ class Model:
         return self.accounts[owner]
 
     def apply(self, text, time_ms):
-        fields, self.market.steps = Fields.of(text), []
+        """Return what a message does. It teaches the terms of a series that has none, unless it is refused."""
+        fields, self.market.steps, self.market.events = Fields.of(text), [], set()
+        self.market.number += 1
+        instrument, terms = instrument_in(fields), self.market.terms
+        if teaches := fields[35] != "AN" and fields[231] and not terms[instrument].multiplier:
+            terms[instrument] = terms_in(fields)
+        handlers = {"AL": self._maintain, "AE": self._trade, "AN": self._ask, "W": self._price, "h": self._close}
         try:
             date = fields[715] or fields[75] or fields[272]
             require(not date or midnight_ms(date) <= time_ms + self.max_days_ahead * 86_400_000, "too far ahead")
-            if fields[35] != "AN" and fields[231]:
-                self.market.terms[instrument_in(fields)] = terms_in(fields)
-            handlers = {"AL": self._maintain, "AE": self._trade, "AN": self._ask, "W": self._price, "h": self._close}
-            return handlers.get(fields[35], self._define)(fields)
+            outcome = handlers.get(fields[35], self._define)(fields)
         except RefusedError as refusal:
-            return Outcome("refused", str(refusal))
+            outcome = Outcome("refused", str(refusal))
+        if teaches and outcome.status == "refused":
+            del terms[instrument]
+        elif teaches and fields[35] != "d":
+            self.market.events.add("terms taught")
+        return outcome
 
     def _define(self, fields):
         self.market.terms[instrument_in(fields)] = terms_in(fields)
         return Outcome()
 
     def _price(self, fields):
-        require(fields[272] > self.market.closed, "closed date")
-        self.market.prices[instrument_in(fields)][fields[272]] = fields.number(270)
-        return Outcome()
+        prices, date = self.market.prices[instrument_in(fields)], fields[272]
+        require(date > self.market.closed or date not in prices, "closed date")
+        require(self.market.agrees(fields), "other terms")
+        prices[date] = fields.number(270)
+        return Outcome(reason="late" if date <= self.market.closed else None)
 
     def _maintain(self, fields):
         firm = fields[448] or fields[49]
         return Outcome(*maintain(self.account((firm, fields[1] or firm)), fields))
 
     def _trade(self, fields):
-        reason, refusing = self.trades.report(fields)
-        return Outcome("refused" if refusing else "accepted", reason, tuple(refusing))
+        return Outcome(reason=self.trades.report(fields))
 
     def _close(self, fields):
+        if fields[340] == "2":
+            return self._reopen(fields[75])
         if fields[75] <= self.market.closed:
             return Outcome(reason="already closed")
         if fields[340] == "5":
             return Outcome(reason="dry run")
-        return Outcome(assignments=closing.close(self.market, self.accounts, fields[75]))
+        self.last_close = closing.close(self.market, self.accounts, fields[75])
+        return Outcome(reason="closed", assignments=self.last_close.assignments)
+
+    def _reopen(self, date):
+        require(date == self.market.closed, "not the latest close")
+        require(self.last_close, "a second reopening")
+        last, self.last_close = self.last_close, None
+        taken_back = {place: -quantity for place, quantity in last.assignments.items()}
+        self.market.events |= {"reopening", "assignment taken back"} if taken_back else {"reopening"}
+        changed = closing.reopen(self.market, self.accounts, last)
+        return Outcome(reason="reopened", assignments=taken_back, changed=changed)
 
     def _ask(self, fields):
         name, level, reason = (fields[49], fields[710]), fields[724] or "0", None
@@ -106,7 +129,7 @@ class Model:
     def report(self, owner, instrument, date):
         position = self.account(owner).positions[instrument]
         money = position.money.get(date, {})
-        if date > self.market.closed and date in self.market.prices[instrument]:
+        if date > self.market.closed and self.market.price(instrument, date) is not None:
             money = closing.money(self.market, instrument, position, date)
         return Report(date, position.rows(date), position.total("pledged", date), money)
 

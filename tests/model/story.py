@@ -5,23 +5,30 @@ from contextlib import contextmanager
 
 from posbook.book.audit import discrepancies
 from tests.model.audit import Subscribers, check_replies, reports_in, same
-from tests.model.fields import Fields
+from tests.model.fields import Fields, business_day
 from tests.model.generator import Generator
 from tests.model.model import Model
 from tests.support.book import Book, topic_for
 from tests.support.fix import DAY, wire
 
-STORIES = 20
+# Few seeds that together reach all that test_generator.py asks for. It says how to choose them.
+STORIES = (2, 10, 18, 33, 46, 101, 148)
 
 
-def seeds(count):
+def seeds(*usual):
     """MODEL_SEEDS=100:400 runs those instead."""
-    return range(*map(int, os.environ.get("MODEL_SEEDS", str(count)).split(":")))
+    wanted = os.environ.get("MODEL_SEEDS")
+    return range(*map(int, wanted.split(":"))) if wanted else usual
+
+
+def generator_of(seed, **shape):
+    """Return a seed's story. An odd one starts a day later, so that its first expiry is a Friday."""
+    return Generator(seed, business_day(DAY, seed % 2), **shape)
 
 
 class Story:
     def __init__(self, seed, settings=None, **shape):
-        self.seed, self.generator = seed, Generator(seed, DAY, **shape)
+        self.seed, self.generator = seed, generator_of(seed, **shape)
         self.book = Book(**self.generator.settings, **settings or {})
         self.model = Model(**self.generator.settings)
         self.subscribers = Subscribers(self.model)

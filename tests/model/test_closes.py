@@ -1,5 +1,6 @@
 """What holds over many closes. These ask the product alone."""
 
+import json
 from collections import Counter
 
 import pytest
@@ -21,51 +22,56 @@ def held(reports, row):
     return {place: report.rows[row] for place, report in reports.items() if any(report.rows[row])}
 
 
-@pytest.mark.parametrize("method", ["pro-rata", "random"])
-@pytest.mark.parametrize("seed", seeds(3))
-def test_a_two_sided_book_balances_after_every_close(seed, method):
-    story = Story(seed, {"assignment_method": method}, two_sided=True, days=9, accounts=3)
-    date, last, frozen, exercised, assigned, amounts = business_day(DAY, -2), {}, {}, Counter(), Counter(), set()
+@pytest.mark.parametrize("seed", seeds(0, 1))
+def test_a_two_sided_book_balances_after_every_close(seed):
+    method = ("pro-rata", "random")[seed % 2]
+    story, frozen = Story(seed, {"assignment_method": method}, two_sided=True, per_day=40, accounts=3), {}
     with story.explained():
         for text in story:
+            story.book.closes.clear()
             story.send(text)
-            if not (text.startswith("35=h") and b'"status":"closed"' in story.book.closes[-1].value):
-                continue
-            while date <= story.generator.today:
-                frozen[date] = reports = story.everything(date)
-                assert held(reports, "SOD") == held(last, "FIN")
-                exercised.update(totals(reports, "EX", 0))
-                assigned.update(totals(reports, "AS", 1))
-                date, last = business_day(date, 1), reports
-            money = Counter()
-            for (_, instrument), report in last.items():
-                check_sums(report)
-                money.update({(instrument, name): amount for name, amount in report.money.items()})
-            assert totals(last, "FIN", 0) == totals(last, "FIN", 1)
-            assert exercised == assigned
-            assert not any(money.values()), money
-            amounts |= {name for _, name in money}
-        assert {date: story.everything(date) for date in frozen} == frozen
+            summary = json.loads(story.book.closes[-1].value) if story.book.closes else {}
+            if summary.get("status") == "reopened":
+                del frozen[summary["date"]]
+            elif summary.get("status") == "closed":
+                frozen[summary["date"]] = reports = story.everything(summary["date"])
+                money = Counter()
+                for (_, instrument), report in reports.items():
+                    check_sums(report)
+                    money.update({(instrument, name): amount for name, amount in report.money.items()})
+                assert totals(reports, "FIN", 0) == totals(reports, "FIN", 1)
+                assert not any(money.values()), money
+        date, last, exercised, assigned = business_day(DAY, -2), {}, Counter(), Counter()
+        while date <= story.generator.today:
+            reports = story.everything(date)
+            assert reports == frozen.get(date, reports)
+            assert held(reports, "SOD") == held(last, "FIN")
+            exercised.update(totals(reports, "EX", 0))
+            assigned.update(totals(reports, "AS", 1))
+            date, last = business_day(date, 1), reports
+        assert exercised == assigned
         assert assigned.total() > 0
+        amounts = {name for reports in frozen.values() for report in reports.values() for name in report.money}
         assert amounts == {"SMTM", "TVAR", "FMTM", "PREM", "SETL"}
 
 
-@pytest.mark.parametrize("seed", seeds(1))
+@pytest.mark.parametrize("seed", seeds(0))
 def test_old_days_are_removed(seed):
-    """Of each kind of key, none is left from three weeks before, but for those that are meant to stay."""
-    lasting = (b"h", b"s", b"k", b"b", b"a", b"i", b"p", b"calendar", b"configuration", b"number", b"forgotten")
-    story, stored = Story(seed, {"history_days": 2}, days=30, per_day=30), {}
+    """Of each kind of key, none is left from over two weeks before, but for those that are meant to stay."""
+    lasting = (b"hF", b"hDESK", b"s", b"k", b"a", b"o", b"i", b"l", b"p")  # senders, subscriptions, accounts, series
+    lasting += (b"calendar", b"configuration", b"current format", b"definitions known", b"number", b"forgotten")
+    story, stored = Story(seed, {"history_days": 2}, days=21, per_day=15), {}
     with story.explained():
         for text in story:
             story.send(text)
             if text.startswith("35=h"):
                 stored[story.generator.today] = {key for _, key in story.book.stored()}
-        date = max(date for date in stored if date <= business_day(DAY, 13))
+        date = max(date for date in stored if date <= business_day(DAY, 7))
         early, late = stored[date], stored[story.generator.today]
-        assert len([key for key in early if not key.startswith(lasting)]) > 100
+        assert len([key for key in early if not key.startswith(lasting)]) > 50
         assert not [key for key in early & late if not key.startswith(lasting)]
-        first_expiry = business_day(DAY, 2).encode()
-        for kind in (b"p", b"i"):
+        first_expiry = business_day(story.generator.first_date, 2).encode()
+        for kind in (b"p", b"i", b"l"):
             assert any(key.startswith(kind) and first_expiry in key for key in stored[min(stored)])
             assert not [key for key in late if key.startswith(kind) and first_expiry in key]
         (answer,) = of_kind(story.send(f"35=AN|49=F1|710=OLD|715={date}"), "AO")

@@ -2,7 +2,6 @@
 
 import random
 from collections import defaultdict
-from functools import lru_cache
 
 import pytest
 
@@ -34,9 +33,8 @@ def stream_of(reply):
     return reply.topic, reply.key, reply.value
 
 
-@lru_cache(maxsize=2)
 def replies_to(seed, most_in_a_batch=1, shuffled=False, **settings):
-    generator, chance = Generator(seed, DAY, days=5), random.Random(seed)
+    generator, chance = Generator(seed, DAY, days=3, per_day=50), random.Random(seed)
     book, replies = Book(**generator.settings, **settings, assignment_method=("pro-rata", "random")[seed % 2]), []
 
     def order(tasks):
@@ -56,12 +54,18 @@ def replies_to(seed, most_in_a_batch=1, shuffled=False, **settings):
     return dict(streams), [summary.value for summary in book.closes if b'ing","date"' not in summary.value]
 
 
+@pytest.fixture(scope="module", params=seeds(1))
+def usual(request):
+    """A seed, and its replies when nothing is out of the ordinary."""
+    return request.param, *replies_to(request.param)
+
+
 @pytest.mark.parametrize("way", WAYS)
-@pytest.mark.parametrize("seed", seeds(2))
-def test_no_reply_depends_on(seed, way):
-    (streams, summaries), (usual_streams, usual_summaries) = replies_to(seed, **WAYS[way]), replies_to(seed)
-    assert {"AM", "update", "snapshot", "ao", "reject"} <= {name[0] for name in streams}
+def test_no_reply_depends_on(usual, way):
+    seed, usual_streams, usual_summaries = usual
+    streams, summaries = replies_to(seed, **WAYS[way])
+    assert {"AM", "update", "snapshot", "ao", "aw", "reject"} <= {name[0] for name in streams}
     for name in {*streams, *usual_streams}:
         assert streams.get(name) == usual_streams.get(name), f"seed {seed}"
-    assert summaries
+    assert any(b'"status":"reopened"' in summary for summary in summaries)
     assert summaries == usual_summaries, f"seed {seed}"

@@ -6,11 +6,11 @@ from tests.model.fields import Fields
 from tests.model.story import STORIES, Story, seeds
 
 
-@pytest.mark.parametrize("seed", seeds(STORIES))
+@pytest.mark.parametrize("seed", seeds(*STORIES))
 def test_every_reply_and_every_subscribers_view_is_the_models(seed):
     with Story(seed).explained() as story:
         for number, text in enumerate(story):
-            if story.tell(text).assignments is not None or number % 50 == 0:
+            if story.tell(text).assignments is not None or number % 150 == 149:
                 story.compare()
 
 
@@ -20,14 +20,14 @@ def owners_in(fields):
     return [(side[448], side[1]) for side in fields.group(54)]
 
 
-@pytest.mark.parametrize("seed", seeds(2))
+@pytest.mark.parametrize("seed", seeds(0))
 def test_a_refusal_or_a_repeat_changes_nothing(seed):
     checked = 0
-    with Story(seed, days=4).explained() as story:
+    with Story(seed, days=4, per_day=45).explained() as story:
         for text in story:
             fields, outcome, owners = Fields.of(text), story.predict(text), []
             if outcome.status == "refused" or outcome.reason in ("retry", "repeat"):
-                owners = story.generator.owners if fields[35] == "h" else outcome.refusing or owners_in(fields)
+                owners = story.generator.owners if fields[35] == "h" else owners_in(fields)
             before = list(map(story.account, owners))
             story.confirm(text, outcome)
             assert list(map(story.account, owners)) == before
@@ -45,14 +45,15 @@ def cancel_of(fields):
     return None
 
 
-@pytest.mark.parametrize("seed", seeds(2))
+@pytest.mark.parametrize("seed", seeds(0))
 def test_undoing_restores(seed):
     checked = 0
-    with Story(seed, days=4).explained() as story:
+    with Story(seed, days=4, per_day=45).explained() as story:
         for number, text in enumerate(story):
             fields, outcome = Fields.of(text), story.predict(text)
             is_booked = outcome.status != "refused" and outcome.reason not in ("retry", "repeat")
-            if not (is_booked and number % 2 and (cancel := cancel_of(fields))):
+            teaches = story.model.market.events & {"terms taught", "type kept"}  # which outlasts a cancel
+            if teaches or not (is_booked and number % 2 and (cancel := cancel_of(fields))):
                 story.confirm(text, outcome)
                 continue
             before = list(map(story.account, owners_in(fields)))

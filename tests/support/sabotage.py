@@ -22,11 +22,13 @@ from posbook.errors import BrokenInvariantError
 from posbook.sinks import local
 from posbook.sinks.remote import RemoteSink
 from posbook.topology.assembler.stage import Assembler
-from posbook.topology.inputs import INPUTS
-from posbook.topology.keeper import close as keeper_close
-from posbook.topology.records.journal import CloseStep
+from posbook.topology.keeper.stage import Keeper
+from posbook.topology.records import journal
+from posbook.topology.sequencer import assignments
 from posbook.topology.sequencer import close as sequencer_close
 from posbook.topology.sequencer import stage as sequencer_stage
+from posbook.topology.sequencer.context import SequencerContext
+from posbook.topology.sequencer.waiting import ForOrigin, ForVerdict
 
 
 def _after_step(step, stage, topic_end, nth, strike, victim=None):
@@ -80,27 +82,65 @@ def hang_in_commit(seconds):
     Committer._send_outputs = send_outputs
 
 
-def kill_in_close(stage, step):
-    """Just after the first commit in which the stage has worked on that step."""
-    working = []
-    real_step, real_round, real_commit = keeper_close.run_step, sequencer_close._start_round, Committer.commit
-
-    def run_step(context, command, progress):
-        if (stage, step) == ("keeper", command.step):
-            working.append(context.transaction)
-        return real_step(context, command, progress)
-
-    def start_round(context, closing, started):
-        if (stage, step) == ("sequencer", started):
-            working.append(context.table)
-        real_round(context, closing, started)
+def _kill_after_commit():
+    """Return a list. The worker dies just after it has committed a transaction that is in it."""
+    doomed, real, lock = [], Committer.commit, threading.Lock()
 
     def commit(self, transaction):
-        real_commit(self, transaction)
-        if transaction in working:
-            os.kill(os.getpid(), signal.SIGKILL)
+        with lock:  # so that no other task can commit the next step before the kill
+            real(self, transaction)
+            if transaction in doomed:
+                os.kill(os.getpid(), signal.SIGKILL)
 
-    INPUTS["h"].commands[CloseStep], sequencer_close._start_round, Committer.commit = run_step, start_round, commit
+    Committer.commit = commit
+    return doomed
+
+
+def _kill_keeper_after(is_fatal):
+    """Just after the first commit in which a keeper has worked on such a command."""
+    doomed, real = _kill_after_commit(), Keeper.apply
+
+    def apply(self, item, progress, transaction):
+        if is_fatal(journal.decode_command(item)):
+            doomed.append(transaction)
+        return real(self, item, progress, transaction)
+
+    Keeper.apply = apply
+
+
+def _kill_sequencer_after(owner, name, is_fatal):
+    """Just after the first commit in which a function of its context has been called with such arguments."""
+    doomed, real = _kill_after_commit(), getattr(owner, name)
+
+    def function(context, *arguments):
+        if is_fatal(*arguments):
+            doomed.append(context.table)
+        return real(context, *arguments)
+
+    setattr(owner, name, function)
+
+
+def kill_in_close(stage, step):
+    """In a step of a close or a reopening. "take back" is the one in which a reopening sends its AWs."""
+    if (stage, step) == ("sequencer", "take back"):
+        _kill_sequencer_after(assignments, "take_back", lambda *_: True)
+    elif stage == "sequencer":
+        _kill_sequencer_after(sequencer_close, "_start_round", lambda _, started: started == step)
+    elif step == "take back":
+        _kill_keeper_after(lambda command: isinstance(command, journal.Assign) and command.reopening)
+    else:
+        _kill_keeper_after(lambda command: isinstance(command, journal.CloseStep) and command.step == step)
+
+
+def kill_in_wait(stage, subject):
+    """When the sequencer has asked about "terms" or an "origin", or when the keeper has answered."""
+    if stage == "sequencer":
+        awaited = {"terms": ForVerdict, "origin": ForOrigin}[subject]
+        _kill_sequencer_after(SequencerContext, "wait_for", lambda what: isinstance(what, awaited))
+    elif subject == "terms":
+        _kill_keeper_after(lambda command: isinstance(command, journal.Maintain) and command.tells_verdict)
+    else:
+        _kill_keeper_after(lambda command: isinstance(command, journal.WantOrigin))
 
 
 def kill_at_link(nth, before):
