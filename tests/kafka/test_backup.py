@@ -2,7 +2,6 @@
 
 import json
 import socket
-import threading
 from contextlib import closing, contextmanager
 from itertools import count
 
@@ -45,10 +44,11 @@ def tables_in(path):
 
 @contextmanager
 def imported(workers, path, partitions):
-    with Workers(workers.brokers, f"{workers.prefix}-new", path.parent) as new, Firm(new.brokers, new.prefix) as firm:
+    (folder := path.parent / "new").mkdir()
+    with Workers(workers.brokers, f"{workers.prefix}-new", folder) as new, Firm(new.brokers, new.prefix) as firm:
         with cluster_of(new, partitions=partitions) as cluster:
             importing.import_book(cluster, path, len)
-        new.start(9).ready()
+        new.start(update_file_seconds=86_400).ready()
         yield firm
 
 
@@ -97,7 +97,6 @@ def test_stages_that_stand_behind_the_cut_are_rolled_to_what_they_later_reach(wo
     back_up(workers, tmp_path / "late.avro")
     assert tables_in(tmp_path / "early.avro") == tables_in(tmp_path / "late.avro")
 
-    (tmp_path / "out/FIRM1").unlink()
     with imported(workers, tmp_path / "early.avro", 3) as again:
         again.send(adjust("AFTER", 1))
         again.send("35=AN|710=FILES|263=2")
@@ -105,31 +104,31 @@ def test_stages_that_stand_behind_the_cut_are_rolled_to_what_they_later_reach(wo
         assert sorted((each.get("part", 0), each["reports"]) for each in manifests) == [(0, 8), (1, 2)]
 
 
-def test_a_backup_amid_traffic_holds_all_up_to_its_number_and_nothing_later(workers, firm, tmp_path):
-    workers.start(partitions=2, update_file_seconds=86_400, update_file_reports=10**6).ready()
+def test_a_backup_amid_traffic_holds_all_up_to_its_number_and_nothing_later(workers, firm, tmp_path, monkeypatch):
+    """Input comes after each stage's tables are read, and that after the sequencer's ends the subscription."""
+    workers.start(partitions=2, update_file_seconds=86_400).ready()
     firm.send("35=AN|710=FILES|263=1|725=1")
     firm.wait("delivery")
-    stopping = threading.Event()
+    read, batches = cutting._Cutter._read, count(1)
 
-    def produce():
-        for batch in count():
-            firm.send(*(adjust(f"L{batch}-{index}", 1, account=f"A{index}") for index in range(5)))
-            if stopping.wait(0.01):
-                return
+    def read_and_go_on(self, changelog, stores):
+        read(self, changelog, stores)
+        batch = next(batches)
+        firm.send(*(adjust(f"L{batch}-{index}", 1, account=f"A{index}") for index in range(5)))
+        firm.wait("AM", 5 * batch)
+        if ".sequencer." in changelog:
+            firm.send("35=AN|710=FILES|263=2", "35=AN|710=LATER|725=1")
+            firm.wait("delivery", 3)
 
-    (producing := threading.Thread(target=produce)).start()
-    try:
-        firm.wait("AM", 20)
-        cut = back_up(workers, path := tmp_path / "book.avro")
-        firm.wait("AM", cut.sequence_number + 20)
-    finally:
-        stopping.set()
-        producing.join()
+    monkeypatch.setattr(cutting._Cutter, "_read", read_and_go_on)
+    path = tmp_path / "book.avro"
+    assert back_up(workers, path).sequence_number == 11
     with imported(workers, path, 3) as again:
-        assert again.total("55=IBM") == cut.sequence_number - 1
+        assert again.total("55=IBM") == 10
         again.send("35=AN|710=FILES|263=2")
-        manifests = [json.loads(notice.value)["manifest"] for notice in again.wait("delivery")]
-        assert sum(each["reports"] for each in manifests) == cut.sequence_number - 1
+        again.wait("delivery")
+        manifests = [json.loads(notice.value)["manifest"] for notice in of_kind(again.settle(), "delivery")]
+        assert [(each["request_id"], each["reports"]) for each in manifests] == [("FILES", 10)]
 
 
 def test_no_backup_is_cut_amid_a_close(workers, firm, tmp_path, monkeypatch):
@@ -180,6 +179,7 @@ def test_a_job_that_hangs_dies_with_its_worker(workers, firm):
             worker.kill()
             connection.settimeout(30)
             assert connection.recv(1) == b""
+        assert not list(workers.data_dir().glob("*/jobs/backup/*"))
 
 
 def test_a_backup_goes_to_a_server_and_comes_back(workers, firm, tmp_path):

@@ -5,11 +5,11 @@ of the sequencer runs each job for the latest close, and the job itself finds ou
 """
 
 import logging
-import os
 import pickle
 import shutil
 import subprocess
 import sys
+import tempfile
 import threading
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -115,16 +115,18 @@ class _Runner:
         with self._lock:
             if self._stopped.is_set():
                 return ""
-        shutil.rmtree(self._scratch, ignore_errors=True)  # what a killed attempt has left
+        shutil.rmtree(self._scratch, ignore_errors=True)  # what a crash of the machine has left
         self._scratch.mkdir(parents=True, exist_ok=True)
-        with subprocess.Popen(
-            [sys.executable, "-P", "-m", "posbook.operations.job_process"],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            env=os.environ | {"TMPDIR": str(self._scratch)},
-            start_new_session=True,  # Ctrl-C is for the worker, which then stops the job
-        ) as child:
+        with (
+            tempfile.TemporaryDirectory(dir=self._scratch, ignore_cleanup_errors=True) as scratch,
+            subprocess.Popen(
+                [sys.executable, "-P", "-m", "posbook.operations.job_process", scratch],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.STDOUT,
+                start_new_session=True,  # Ctrl-C is for the worker, which then stops the job
+            ) as child,
+        ):
             assert child.stdin is not None and child.stdout is not None
             with self._lock:
                 self._child = child

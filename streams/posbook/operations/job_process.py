@@ -2,7 +2,9 @@
 
 import os
 import pickle
+import shutil
 import sys
+import tempfile
 import threading
 from contextlib import closing
 
@@ -15,18 +17,23 @@ from posbook.errors import PosbookError
 _NICENESS = 10
 
 
-def _exit_with_the_worker() -> None:
+def _exit_with_the_worker(scratch: str) -> None:
     """The worker holds the other end of standard input, which therefore ends however the worker does."""
     while os.read(sys.stdin.fileno(), 1):
         pass
+    shutil.rmtree(scratch, ignore_errors=True)
     os._exit(1)
 
 
 def main() -> None:
-    """Run the job that the worker writes to standard input, at a lower priority than the worker's."""
+    """Run the job that the worker writes to standard input, at a lower priority than the worker's.
+
+    The one argument is the folder for its temporary files.
+    """
     os.nice(_NICENESS)
+    tempfile.tempdir = scratch = sys.argv[1]
     run, settings, close = pickle.load(sys.stdin.buffer)
-    threading.Thread(target=_exit_with_the_worker, daemon=True).start()
+    threading.Thread(target=_exit_with_the_worker, args=[scratch], daemon=True).start()
     try:
         with closing(Cluster(settings)) as cluster:
             said = run(cluster, close)
