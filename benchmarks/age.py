@@ -13,7 +13,8 @@ from statistics import median
 from benchmarks.firm import ACCOUNTS, TODAY, Firm, framed
 from benchmarks.workers import Workers
 
-_YOUNG_DAYS, _OLD_DAYS, _TURNS, _POSTINGS = 3, 30, 5, 5
+# With history_days = 1 the tables stop growing after three closes, or four across a weekend.
+_YOUNG_DAYS, _OLD_DAYS, _TURNS, _POSTINGS = 4, 40, 5, 5
 
 
 class _Book:
@@ -103,7 +104,7 @@ def _milliseconds(command):
 
 
 def age(firm, trades):
-    """Both books keep one closed day, so their backups are of one size, and only their topics differ in length."""
+    """Both books have history_days = 1, so their backups are of one size, and only their topics differ in length."""
     return _compare(firm, trades, 1, ("verify", "explain"))
 
 

@@ -79,7 +79,7 @@ def test_an_imported_book_goes_on_as_the_old_one_would(worker, workers, firm, tm
         play(again, AFTERWARDS, calm)
         assert posbook("verify", *at(new)).returncode == 0
         causes = [json.loads(line) for line in posbook("explain", "A1", "ES", "--json", *at(new)).stdout.splitlines()]
-        assert causes[0]["what"] == "import"
+        assert causes[0]["what"] == "AE"  # from before the export
 
 
 def test_a_book_with_unread_input_is_not_exported(worker, workers, firm, tmp_path):
