@@ -6,7 +6,6 @@ from posbook.book.book import Book
 from posbook.book.dates import business_day, shifted
 from posbook.book.instrument import Instrument
 from posbook.book.refusals import Reason, RefusedError
-from posbook.book.rules import RULES_VERSION
 
 
 def expired_on(book: Book, terms: Instrument, date: str) -> str | None:
@@ -19,15 +18,15 @@ def expired_on(book: Book, terms: Instrument, date: str) -> str | None:
 
 def price_date(book: Book, date: str, *instruments: Instrument) -> str:
     """Return the date whose price a close of `date` takes: that, or an earlier expiry of these instruments."""
-    if _is_closed_under_other_rules(book, date):
+    if _was_closed_in_format_1(book, date):
         return date
     return min(expired_on(book, each, date) or date for each in instruments)
 
 
-def _is_closed_under_other_rules(book: Book, date: str) -> bool:
-    """Such a day shows the prices of its own date, as it did when it was closed."""
+def _was_closed_in_format_1(book: Book, date: str) -> bool:
+    """Tell whether a date was closed before an upgrade. It goes on showing the prices that it showed then."""
     close = book.calendar.close_of(date)
-    return close is not None and close.rules_version != RULES_VERSION
+    return close is not None and close.rules_version == 1
 
 
 def known_price(book: Book, instrument: Instrument, date: str, option: Instrument | None = None) -> Decimal | None:
@@ -55,6 +54,6 @@ def prior_price(book: Book, series: str, date: str, first_booked: str) -> Decima
     listing, last_closed = book.listings[series], book.calendar.closed_before(date)
     if (at_close := listing.price_up_to(last_closed)) is not None:
         return at_close
-    if not _is_closed_under_other_rules(book, date):
+    if not _was_closed_in_format_1(book, date):
         date = min(date, business_day(last_closed, 1, book.rules) if last_closed else first_booked)
     return listing.price_up_to(shifted(date, -1))
