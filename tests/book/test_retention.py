@@ -1,5 +1,7 @@
 """What is too old leaves the tables, and nothing else does."""
 
+import json
+
 import pytest
 
 from posbook.book.keys import LISTING, owner_in
@@ -11,7 +13,6 @@ from tests.support.opening import STORED, discrepancies_in, keepers_of, simulate
 from tests.support.whole_story import close
 
 LATER = ["20260320", "20260323", "20260324", "20260325", "20260326"]
-NO_ACCOUNT = pytest.mark.xfail(raises=ValueError, reason="its posting is stored under a firm with no account")
 
 
 def age(book):
@@ -89,9 +90,9 @@ def test_a_history_has_no_gap_where_an_older_date_was_booked_later():
         "35=AL|49=F|",
         "35=AL|49=F|1=A1|715=99991231|55=IBM|",
         "35=AL|49=F|1=A1|715=soon|",
-        pytest.param("35=AL|", marks=NO_ACCOUNT),
+        "35=AL|",
         "35=AL|55=IBM|",
-        pytest.param("35=AL|49=F|453=1|452=4|", marks=NO_ACCOUNT),
+        "35=AL|49=F|453=1|452=4|",
     ],
 )
 def test_a_refused_request_goes_too(text):
@@ -99,3 +100,13 @@ def test_a_refused_request_goes_too(text):
     assert book.send_bytes("in.al", framed(text))[0][722] == "2"
     age(book)
     assert keys_of_accounts(book) == []
+
+
+@pytest.mark.parametrize("chunk_bytes", [1, 1 << 20])
+def test_a_history_starts_with_what_its_removed_postings_had_left(chunk_bytes):
+    book = Book(history_days=0, chunk_bytes=chunk_bytes)
+    book.send(adjust("OLD", 7, symbol="XOM"))
+    age(book)
+    book.send(adjust("NEW", 1, symbol="XOM", date="20260327"))
+    lines = [json.loads(reply[355]) for reply in of_kind(book.send("35=AN|710=H|724=100|1=A1|55=XOM"), "AP")]
+    assert [(line["what"], line["long"]) for line in lines] == [("AL 709=3 712=1", "8"), ("brought forward", "7")]

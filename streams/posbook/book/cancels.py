@@ -5,7 +5,6 @@ from functools import cached_property
 from itertools import takewhile
 
 from posbook.book import netting, postings
-from posbook.book.day import Day
 from posbook.book.entries import AccrualEntry, QuantityEntry, Row
 from posbook.book.ledger import Ledger
 from posbook.book.numbers import ZERO
@@ -73,13 +72,14 @@ class Cancel:
         netting.mend(position, self._date, self._ledger.number, self._netted_since)
         if nets:
             # Both sides may be held on purpose, by opening trades or by adjustments. That much stays.
-            before = Day("", self._original.long, self._original.short)
-            for entry in self._original.booked():
-                if type(entry) is QuantityEntry:
-                    before.carry(entry.row, -entry.long, -entry.short)
+            before = self._original.before(only_booked=True)
 
             def left_alone(date: str) -> Decimal:
-                return max(before.overlap(), self._overlaps[max(each for each in self._overlaps if each <= date)], ZERO)
+                return max(
+                    min(before.long, before.short),
+                    self._overlaps[max(each for each in self._overlaps if each <= date)],
+                    ZERO,
+                )
 
             netting.net(position, self._date, max(day.short for day in position.days), left_alone)
         for day in position.since(self._date):

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from msgspec import Struct
 
 from posbook.book import postings
+from posbook.book.day import Sides
 from posbook.book.entries import DISPOSITIONS, POSITION_TYPES, CashEntry, Entry, QuantityEntry, Row, ThresholdEntry
 from posbook.book.instrument import Instrument
 from posbook.book.keys import POSITION, REFUSED
@@ -170,22 +171,36 @@ def _posted(position_key: bytes, instrument: Instrument | None, posting: Posting
 
 
 def _booked(table: Readable, prefix: bytes, start: bytes) -> Iterator[tuple[bytes, Posted | None]]:
-    """Yield the postings of the positions under a prefix.
+    """Yield the postings of the positions under a prefix, and what each held before the oldest that is kept.
 
     A posting's key here is its position's and then its link, inverted. `start` is one of those and a zero byte.
     """
     resumed = start[: -_LINK_BYTES - 1] if start.startswith(POSITION) else start
     for key, value in table.scan(prefix, resumed):
         record, position_key = POSITIONS.decode(value), key[len(POSITION) :]
-        link = record.last_posting
+        link, held = record.last_posting, Sides(record.latest.long, record.latest.short)
         if key == resumed:
             number, part = int.from_bytes(start[len(key) : -5]), int.from_bytes(start[-5:-1])
-            link = next(
-                postings.of_position(table, position_key, Link(_LAST_NUMBER - number, _LAST_PART - part))
-            ).previous
+            done = next(postings.of_position(table, position_key, Link(_LAST_NUMBER - number, _LAST_PART - part)), None)
+            link, held = (None, held) if done is None else (done.previous, done.before())
         for posting in postings.of_position(table, position_key, link):
-            inverted = (_LAST_NUMBER - posting.link.number).to_bytes(8) + (_LAST_PART - posting.link.part).to_bytes(4)
-            yield key + inverted, _posted(position_key, record.instrument, posting)
+            yield key + _inverted(posting.link), _posted(position_key, record.instrument, posting)
+            link, held = posting.previous, posting.before()
+        if link is not None and (held.long or held.short):  # it leads to postings that are no longer kept
+            opening = Posting(
+                Link(0),
+                0,
+                BeforePostings(is_opening=True),
+                record.oldest_date or record.latest.date,
+                [],
+                held.long,
+                held.short,
+            )
+            yield key + _inverted(opening.link), _posted(position_key, record.instrument, opening)
+
+
+def _inverted(link: Link) -> bytes:
+    return (_LAST_NUMBER - link.number).to_bytes(8) + (_LAST_PART - link.part).to_bytes(4)
 
 
 def _owner_keys(table: Readable, letter: bytes, owner: Owner) -> Iterator[bytes]:

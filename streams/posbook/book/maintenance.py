@@ -150,7 +150,8 @@ def _record_refusal(book: Book, submission: Submission) -> None:
     if not request.digest:
         date = book.calendar.first_open(book.rules) or min(date or "9", date_at(submission.time_ms))
     posting = Posting(Link(submission.number), submission.time_ms, request, date)
-    save_refusal(book.table, submission.owner.key() + request.series.encode(), posting, instrument)
+    owner = Owner(submission.owner.firm, submission.owner.account or submission.owner.firm)
+    save_refusal(book.table, owner.key() + request.series.encode(), posting, instrument)
 
 
 def save_refusal(table: Table, position_key: bytes, posting: Posting, instrument: Instrument | None) -> None:

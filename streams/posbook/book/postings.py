@@ -9,9 +9,10 @@ from decimal import Decimal
 
 from msgspec import Struct
 
-from posbook.book.entries import Amounts, Entry, RequestKind
+from posbook.book.day import Day, Sides
+from posbook.book.entries import Amounts, Entry, QuantityEntry, RequestKind
 from posbook.book.keys import POSTING
-from posbook.book.numbers import ZERO
+from posbook.book.numbers import ZERO, exact
 from posbook.book.owner import Owner
 from posbook.book.refusals import Refusal
 from posbook.storage.codec import Codec
@@ -98,7 +99,7 @@ class ByReopening(Struct, array_like=True, tag=4, omit_defaults=True):
 
 
 class BeforePostings(Struct, array_like=True, tag=3, omit_defaults=True):
-    """What a table of format 1 held with no word of its cause: an opening position, or the sum of some corrections."""
+    """What is held with no word of its cause: the position that a history starts from, or corrections in format 1."""
 
     is_opening: bool = False
     sender: str = ""
@@ -137,6 +138,15 @@ class Posting(Struct, array_like=True, omit_defaults=True):
     def booked(self) -> list[Entry]:
         """Return the entries that a cancel of its command would undo."""
         return self.entries[self.undoing :]
+
+    @exact
+    def before(self, only_booked: bool = False) -> Sides:
+        """Return the position before it, or with `only_booked` after just what it undid."""
+        day = Day("", self.long, self.short)
+        for entry in self.booked() if only_booked else self.entries:
+            if type(entry) is QuantityEntry:
+                day.carry(entry.row, -entry.long, -entry.short)
+        return Sides(day.long, day.short)
 
 
 POSTINGS: Codec[Posting] = Codec(Posting, version=2)
