@@ -93,7 +93,8 @@ class ArchivedBook(Book):
 
     def kept_lines(self, account, symbol):
         walks = (history.walk(table, Owner(EVERY_FIRM, account), symbol) for table in self.keeper_tables())
-        return sorted((posted.line() for walk in walks for _, posted in walk), key=HistoryLine.order)
+        lines = (posted.line() for walk in walks for _, posted in walk)
+        return sorted((line for line in lines if line.what != "brought forward"), key=HistoryLine.order)
 
     def archived_lines(self, account, symbol, firm=EVERY_FIRM, **wanted):
         with self.catalog() as catalog:
