@@ -350,10 +350,12 @@ components:
 
     Summary:
       type: object
-      description: Quantities and money are text, so that they stay exact. The lists are cut at 5,000 entries.
+      description: Quantities and money are text, so that they stay exact. Long lists are cut, and their counts are whole.
       required: [status, date]
       properties:
-        status: {type: string, enum: [surveying, assigning, settling, closed, dry run, refused, already closed]}
+        status:
+          type: string
+          enum: [surveying, assigning, settling, reopening, closed, dry run, refused, already closed, reopened]
         date: {type: string}
         positions: {type: integer, default: 0}
         positions_done: {type: integer, default: 0}
@@ -368,6 +370,31 @@ components:
         assignment_method: {type: string}
         seed: {type: string}
         open_since: {type: string, description: The first of the earlier open dates that close with this one.}
+        dates: {type: array, items: {type: string}, description: The earlier open dates that have bookings.}
+        imbalances: {type: array, items: {$ref: '#/components/schemas/Imbalance'}}
+        imbalances_count: {type: integer, default: 0}
+        unbalanced_money: {type: array, items: {$ref: '#/components/schemas/UnbalancedMoney'}}
+        warnings: {type: array, items: {type: string}}
+        warnings_count: {type: integer, default: 0}
+
+    Imbalance:
+      type: object
+      description: A future or an option whose longs and shorts differ, after assignment and before lapses.
+      required: [instrument, long, short, accounts]
+      properties:
+        instrument: {type: string}
+        long: {type: string}
+        short: {type: string}
+        accounts: {type: array, items: {type: string}}
+
+    UnbalancedMoney:
+      type: object
+      description: A currency whose money does not sum to zero before rounding.
+      required: [currency, amount, accounts]
+      properties:
+        currency: {type: string}
+        amount: {type: string}
+        accounts: {type: array, items: {type: string}}
 
     SeriesSummary:
       type: object

@@ -1,13 +1,16 @@
 """A delivery whose leftovers cannot be cleared."""
 
 from threading import Event
-from types import SimpleNamespace
 
 import pytest
 
+from posbook.book.owner import Owner
+from posbook.messages.message import Message
 from posbook.settings import Settings
 from posbook.sinks.local import LocalSink
 from posbook.topology.assembler.deliveries import Destinations
+from posbook.topology.assembler.spool import Job
+from posbook.topology.records.journal import Request
 from posbook.topology.replies.notices import Manifest
 
 
@@ -21,7 +24,8 @@ def attempt(tmp_path, monkeypatch):
         monkeypatch.setattr(sink, "clear_leftovers", clear_leftovers)
         monkeypatch.setattr(destinations, "_reports", lambda job: iter(()))
         manifest = Manifest("a.fix", "fix", "F", "N1", "20260317", 1, 0, 0, 0, "standard")
-        return destinations._delivery(SimpleNamespace(trades=0), manifest, "queue", sink, "F", True).attempt()
+        job = Job(Request(1, 0, Owner("F", None), Message("AN", {})), "20260317")
+        return destinations._delivery(job, manifest, "queue", sink, "F", True).attempt()
 
     return run
 
