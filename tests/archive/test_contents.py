@@ -7,6 +7,7 @@ from decimal import Decimal, localcontext
 
 import pytest
 
+from posbook.operations.archive import parquet
 from posbook.operations.archive.columns import SCHEMAS
 from tests.support.archived_book import DATES, FUTURE, SIDES, ArchivedBook, trading_on
 from tests.support.fix import adjust, of_kind
@@ -151,3 +152,15 @@ def test_a_close_that_was_reopened_is_archived_as_it_was_closed_again(tmp_path, 
 def test_no_two_columns_have_one_name():
     for schema in SCHEMAS.values():
         assert len(set(schema.names)) == len(schema.names)
+
+
+def test_long_texts_end_a_row_group_early(tmp_path, sql, monkeypatch):
+    monkeypatch.setattr(parquet, "ROW_GROUP_CHARACTERS", 3000)
+    book = ArchivedBook(tmp_path)
+    for number in range(3):
+        book.send(adjust(f"L{number}", 1, date=DATES[0]) + "|58=" + "x" * 2000)
+    book.close(DATES[0])
+    book.close(DATES[1])
+    book.archive()
+    groups = f"SELECT count(DISTINCT row_group_id) FROM parquet_metadata('{tmp_path}/postings/*/*.parquet')"
+    assert sql(tmp_path, groups) == [(3,)]

@@ -14,6 +14,7 @@ from posbook.book.dates import CloseId
 Row = dict[str, Any]
 
 ROW_GROUP_ROWS = 5000
+ROW_GROUP_CHARACTERS = 16 << 20
 _CLOSE_KEY = b"posbook.close"
 # Only what rows are sorted or looked up by has statistics, since a reader parses those of every row group.
 _WITH_STATISTICS = ("account", "firm", "series", "symbol", "date", "number")
@@ -24,6 +25,7 @@ class RowWriter:
 
     def __init__(self, stream: IO[bytes], schema: pa.Schema, close: CloseId) -> None:
         self._schema, self._rows = schema.with_metadata({_CLOSE_KEY: json.encode(close)}), list[Row]()
+        self._characters = 0
         self._writer = pq.ParquetWriter(
             stream,
             self._schema,
@@ -41,16 +43,17 @@ class RowWriter:
         self._writer.close()
 
     def add(self, row: Row) -> None:
-        """Add a row after the others."""
+        """Add a row after the others. Long texts make a row group end early, so that it fits in memory."""
         self._rows.append(row)
-        if len(self._rows) >= ROW_GROUP_ROWS:
+        self._characters += sum([len(value) for value in row.values() if type(value) is str])
+        if len(self._rows) >= ROW_GROUP_ROWS or self._characters >= ROW_GROUP_CHARACTERS:
             self._flush()
 
     def _flush(self) -> None:
         if self._rows:
             rows = pa.array(self._rows, pa.struct(self._schema))
             self._writer.write_batch(pa.RecordBatch.from_arrays(rows.flatten(), schema=self._schema))
-            self._rows = []
+            self._rows, self._characters = [], 0
 
 
 @contextmanager
