@@ -69,6 +69,10 @@ class Listings:
         """Return the terms that a series' positions share now."""
         return (self._cached.get(series) or self._load(series))[1]
 
+    def known(self, series: str) -> Instrument | None:
+        """Return what operators have said of a series, with what a book of stored format 1 had learned."""
+        return self[series].operator_terms().with_gaps_from(self[series].inherited)
+
     def named_by_id(self, named: Instrument) -> Instrument | None:
         """Return the one instrument, not an option, that is known with this SecurityID(48) and month."""
         month, found = named.maturity or named.expiry or "", []

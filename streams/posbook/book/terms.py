@@ -121,6 +121,10 @@ class OperatorTerms(Struct, array_like=True, frozen=True, omit_defaults=True):
         """Return all that operators have said, or None if they have said nothing."""
         return _over(self.fixed(), self.taught)
 
+    def with_gaps_from(self, inherited: Instrument | None) -> Instrument | None:
+        """Return all that operators have said, and for any other term what was inherited."""
+        return _over(self.all(), inherited)
+
     def with_definition(self, definition: Instrument) -> "OperatorTerms":
         """Return these with a definition in place of the last. It also corrects what other messages had named."""
         stated, taught = (_corrected(each, definition) for each in (self.stated, self.taught))

@@ -20,6 +20,7 @@ from posbook.messages.instruments import read_instrument
 from posbook.messages.message import Fields, Message
 from posbook.messages.origins import party_with_role, read_origin
 from posbook.messages.required import check_readable, code, kept_text, required
+from posbook.messages.unhonoured import KnownTerms, check_request
 
 _PLEDGE, _PLEDGEE = str(PLEDGE), "51"  # PosTransType(709) and PartyRole(452)
 _DETAILS = frozenset({"SettlDate", "SettlSessID", "SettlSessSubID", "NoRelatedInstruments"})
@@ -33,12 +34,13 @@ def read_submission(
     refusal: Refusal | None,
     rights: Rights,
     identity: Identity,
+    known: KnownTerms,
 ) -> Submission:
     """Return an AL as the book takes it. `refusal` is the sequencer's, if it has one."""
     fields, instrument = message.fields, None
     content: Maintenance | Refusal
     try:
-        content = read_maintenance(message, identity)
+        content = read_maintenance(message, owner, identity, known)
         instrument = content.instruction.instrument
     except RefusedError as refused:
         content = refused.refusal
@@ -89,8 +91,8 @@ def _cash(fields: Fields, transaction_type: int) -> tuple[tuple[str | None, Deci
     return tuple(cash)
 
 
-def read_maintenance(message: Message, identity: Identity) -> Maintenance:
-    """Return what an AL asks for, or refuse one that cannot be read."""
+def read_maintenance(message: Message, owner: Owner, identity: Identity, known: KnownTerms) -> Maintenance:
+    """Return what an AL asks for, or refuse one that cannot be read or honoured."""
     check_readable(message)
     fields = message.fields
     transaction_type = int(required(fields, "PosTransType"))
@@ -115,6 +117,7 @@ def read_maintenance(message: Message, identity: Identity) -> Maintenance:
     if instruction.threshold is not None and transaction_type != EXERCISE:
         raise RefusedError(Reason.INVALID, "ThresholdAmount(834) is only for an exercise: PosTransType(709) 1")
     if action in (NEW, REPLACE):
+        check_request(fields, owner, known, identity)
         instruction.cash = _cash(fields, transaction_type) if "NoPosAmt" in fields else ()
     elif origin is not None:  # a cancel need not name its position
         origin = structs.replace(origin, clearing_organization=None)

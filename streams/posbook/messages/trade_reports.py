@@ -24,7 +24,7 @@ NEW, CANCEL, REPLACE = "new", "cancel", "replace"
 _ACTIONS = {"0": NEW, "1": CANCEL, "2": REPLACE, "4": CANCEL}
 # Side(54): buys, sales, and a strategy as it is defined or the opposite.
 _SIGNS = {"1": 1, "3": 1, "B": 1, "2": -1, "4": -1, "5": -1, "6": -1, "C": -1}
-_MULTILEG = "3"
+MULTILEG = "3"
 _MOST_FILLS = 2000
 
 
@@ -79,7 +79,7 @@ def read_trade_report(fields: Fields, ownership: Ownership, identity: Identity, 
         raise RefusedError(Reason.MISSING, "ClearingBusinessDate(715), TradeDate(75) or TransactTime(60) is missing")
     if not sides:
         raise RefusedError(Reason.MISSING, "no side in NoSides(552) names an Account(1) or a firm")
-    if fields.get("MultiLegReportingType") == _MULTILEG and len(sides) * len(fields.get("NoLegs", ())) > _MOST_FILLS:
+    if fields.get("MultiLegReportingType") == MULTILEG and len(sides) * len(fields.get("NoLegs", ())) > _MOST_FILLS:
         raise RefusedError(Reason.LIMIT, f"NoSides(552) times NoLegs(555) is more than {_MOST_FILLS}")
     shared = {"business_date": report.date, "trade_date": fields.get("TradeDate", report.date), "report_id": report_id}
     shared |= {"trade_id": report.trade_id, "match_status": fields.get("MatchStatus")}
@@ -132,7 +132,7 @@ def _legs(fields: Fields, side: Fields) -> list[_Leg]:
     currencies = {
         name: found for name in ("Currency", "SettlCurrency") if (found := fields.get(name) or side.get(name))
     }
-    if fields.get("MultiLegReportingType") != _MULTILEG:
+    if fields.get("MultiLegReportingType") != MULTILEG:
         quantity = _positive(Decimal(required(fields, "LastQty")), "LastQty(32)")
         own = {name: value for name, value in fields.items() if name != "NoLegs"} if "NoLegs" in fields else fields
         if "Symbol" not in own and "SecurityID" not in own:

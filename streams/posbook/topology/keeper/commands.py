@@ -34,7 +34,14 @@ def maintain(context: KeeperContext, command: Maintain, _: Progress) -> bool:
     """Apply an AL, and answer it."""
     book, message, owner = context.book, command.message, command.owner
     submission = read_submission(
-        message, command.number, command.time_ms, owner, command.refusal, command.rights, book.rules.identity
+        message,
+        command.number,
+        command.time_ms,
+        owner,
+        command.refusal,
+        command.rights,
+        book.rules.identity,
+        book.listings.known,
     )
     outcome, instrument = maintenance.submit(book, submission), None
     if "Symbol" not in message.fields and outcome.request.refusal is None:

@@ -1,5 +1,7 @@
 """Definitions and prices. Every keeper gets them, at the same point of the journal."""
 
+from functools import partial
+
 from msgspec import structs
 
 from posbook.book.dates import check_not_far_ahead
@@ -11,6 +13,7 @@ from posbook.messages.message import Fields
 from posbook.messages.reference_data import read_prices
 from posbook.messages.replies import for_rejecting
 from posbook.messages.required import check_added_fields
+from posbook.messages.unhonoured import check_instrument, check_prices
 from posbook.topology.records.bundles import encode
 from posbook.topology.records.journal import Price
 from posbook.topology.sequencer import terms
@@ -30,7 +33,9 @@ def _instrument(context: SequencerContext, fields: Fields) -> Instrument:
 def take_definition(context: SequencerContext, arrival: Arrival) -> None:
     """Take a Security Definition (d)."""
     check_added_fields(arrival.message, "SettlCurrency")
-    terms.define(context, _instrument(context, arrival.message.fields))
+    definition = _instrument(context, arrival.message.fields)
+    check_instrument(arrival.message.fields, partial(terms.known_terms, context), context.rules.identity)
+    terms.define(context, definition)
 
 
 def take_prices(context: SequencerContext, arrival: Arrival) -> None:
@@ -41,6 +46,7 @@ def take_prices(context: SequencerContext, arrival: Arrival) -> None:
     for date in prices:
         check_not_far_ahead(date, time_ms, context.rules, "MDEntryDate(272)")
     changes, price = terms.stated_by(context, [instrument]), Price(instrument, prices)
+    check_prices(message, partial(terms.known_terms, context), context.rules.identity)
     if min(prices) <= context.calendar.last_closed:
         context.journal.add_to(0, encode(Price(instrument, prices, for_rejecting(message), time_ms)))
         for partition in range(1, context.partitions):

@@ -1,5 +1,6 @@
 """ALs and ANs. Each goes into the journal, even when it is refused here, so that a keeper answers it in its turn."""
 
+from functools import partial
 from hashlib import sha256
 
 from msgspec import structs
@@ -112,7 +113,7 @@ def _learn_from(context: SequencerContext, command: Maintain) -> None:
     a round trip for each series, so it does not wait for a request that only adds.
     """
     message, agrees = command.message, True
-    content = read_maintenance(message, context.rules.identity)
+    content = read_maintenance(message, command.owner, context.rules.identity, partial(terms.known_terms, context))
     instruction, date = content.instruction, required(message.fields, "ClearingBusinessDate")
     context.calendar.check_open(date)
     check_not_far_ahead(date, command.time_ms, context.rules)

@@ -28,6 +28,11 @@ def _described(context: SequencerContext, series: str) -> OperatorTerms:
     return _TERMS.get(context.table, _DESCRIBED + series.encode()) or OperatorTerms()
 
 
+def known_terms(context: SequencerContext, series: str) -> Instrument | None:
+    """Return what operators have said of a series, with what a book of format 1 had learned."""
+    return _described(context, series).with_gaps_from(_INSTRUMENTS.get(context.table, _INHERITED + series.encode()))
+
+
 def keep(context: SequencerContext, changes: Changes) -> None:
     """Store what operators have now said, and tell every keeper."""
     for series, terms in changes.items():

@@ -1,6 +1,7 @@
 """Trade reports. The sequencer knows which accounts each trade has touched, since a cancel need not name them."""
 
 from collections.abc import Iterator
+from functools import partial
 
 from msgspec import Struct, structs
 
@@ -14,6 +15,7 @@ from posbook.messages.digests import digest, earlier_digests
 from posbook.messages.message import Message
 from posbook.messages.replies import for_rejecting
 from posbook.messages.trade_reports import CANCEL, NEW, TradeReport, read_trade_report
+from posbook.messages.unhonoured import check_trade
 from posbook.storage.codec import TEXT, Codec
 from posbook.storage.table import numbered
 from posbook.topology.records.bundles import encode
@@ -85,6 +87,8 @@ def take(context: SequencerContext, arrival: Arrival) -> None:
             f"TradeReportID(571) {report.report_id} was used on {report.date} for a report with other content",
         )
     changes = terms.stated_by(context, (fill.instrument for fills in report.fills.values() for fill in fills))
+    if report.action != CANCEL:
+        check_trade(fields, partial(terms.known_terms, context), context.rules.identity)
     if report.origins:
         origins.check(context, report)
     history = history or _History(context.number, report.date)
