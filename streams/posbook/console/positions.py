@@ -54,8 +54,8 @@ def page(
             found[position.series] = report
     money: defaultdict[str, Decimal] = defaultdict(Decimal)
     for report in found.values():
-        if (total := _money(report)) is not None:
-            money[_currency(report.instrument)] += total
+        for currency, total in _money(report).items():
+            money[currency] += total
     return _dated(book, date) | {
         "positions": [_shown(name, report) for name, report in found.items()],
         "money": [{"currency": currency, "amount": plain(amount)} for currency, amount in sorted(money.items())],
@@ -95,10 +95,12 @@ def _currency(instrument: Instrument) -> str:
     return instrument.money_currency() or ""
 
 
-def _money(report: Report) -> Decimal | None:
-    if report.settlement is None or not report.settlement.money.amounts:
-        return None
-    return total_of(report.settlement.money.amounts)
+def _money(report: Report) -> dict[str, Decimal]:
+    """Return a position's total in each currency in which it has money."""
+    if report.settlement is None:
+        return {}
+    by_currency = report.settlement.money.by_currency(report.instrument.money_currency())
+    return {currency: total_of(amounts) for currency, amounts in by_currency.items() if amounts}
 
 
 def _kind(instrument: Instrument) -> str:
@@ -114,6 +116,7 @@ def _text(number: Decimal | None) -> str | None:
 def _shown(name: str, report: Report) -> dict[str, object]:
     day, settlement, instrument = report.day, report.settlement, report.instrument
     rows, amounts = day.reported_rows(), settlement.money.amounts if settlement else {}
+    money = _money(report)
     return {
         "series": name.encode().hex(),
         "instrument": instrument.label(),
@@ -127,7 +130,8 @@ def _shown(name: str, report: Report) -> dict[str, object]:
         "price": _text(settlement.price if settlement else None),
         "prior_price": _text(settlement.prior_price if settlement else None),
         "amounts": [{"type": kind, "amount": plain(amount)} for kind, amount in amounts.items()],
-        "money": _text(_money(report)),
+        "money": _text(money.pop(_currency(instrument), None)),
+        "other_cash": [{"currency": currency, "amount": plain(amount)} for currency, amount in money.items()],
     }
 
 

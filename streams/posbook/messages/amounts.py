@@ -1,10 +1,14 @@
 """The money in a Position Report (AP), as its reader needs it."""
 
+import re
 from decimal import Decimal
 from typing import NamedTuple
 
 from posbook.book.numbers import ZERO, exact
 from posbook.messages.message import Fields
+
+# FIX 4.4 has no PositionCurrency(1055), so there cash in another currency is told in Text(58).
+_CASH_IN_TEXT = re.compile(r"(?:^|; )CASH=(-?[0-9]+(?:\.[0-9]+)?) (.+?)(?=; CASH=|$)")
 
 
 class ReportedMoney(NamedTuple):
@@ -26,4 +30,6 @@ def read_money(report: Fields) -> ReportedMoney:
             kind, currency = row["PosAmtType"], row.get("PositionCurrency", own)
             totals, name = (money.other_cash, currency) if kind == "CASH" and currency != own else (money.amounts, kind)
             totals[name] = totals.get(name, ZERO) + Decimal(row["PosAmt"])
+    for amount, currency in _CASH_IN_TEXT.findall(report.get("Text", "")):
+        money.other_cash[currency] = Decimal(amount)
     return money

@@ -7,6 +7,7 @@ The book cannot say whether a change came from a file or from the day's business
 from collections.abc import Callable
 from itertools import groupby
 
+from posbook.book.instrument import Instrument
 from posbook.client.loading import messages
 from posbook.client.loading.booking import windows
 from posbook.client.loading.channel import Channel
@@ -23,6 +24,11 @@ _Account = tuple[str, str, str]
 
 def _account(item: Item) -> _Account:
     return item.date, item.firm, item.account
+
+
+def _names_of(held: Instrument | None) -> list[Instrument]:
+    """Return the ways in which a file may have named a position. A symbol alone may name a cash balance."""
+    return [] if held is None else [held, Instrument(held.symbol)] if held.is_cash() else [held]
 
 
 def tell_changes(channel: Channel, plan: Plan, problems: Problems, advance: Callable[[int], None]) -> int:
@@ -60,8 +66,8 @@ def _ask(channel: Channel, plan: Plan, accounts: list[Item], advance: Callable[[
             due[key] -= 1
             advance(1)
             for instrument, rows in holdings(fields, plan.identity).items():
-                if instrument is not None:
-                    plan.note_held(Item(asked.content, asked.place, instrument, *_account(asked), *rows["FIN"]))
+                for name in _names_of(instrument):
+                    plan.note_held(Item(asked.content, asked.place, name, *_account(asked), *rows["FIN"]))
         if key in acknowledged and not due[key]:
             del awaited[key]
     return unknown

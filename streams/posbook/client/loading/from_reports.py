@@ -12,6 +12,7 @@ from posbook.formats.input_files import pieces
 from posbook.formats.unreadable import Unreadable
 from posbook.messages.message import Fields, Message
 from posbook.messages.ownership import CLEARING_FIRM
+from posbook.messages.unhonoured import check_instrument
 from posbook.messages.values import BadValueError, shown
 from posbook.settings import Settings
 
@@ -57,6 +58,7 @@ class ReportReader:
             self._problems.warn(place, f"PosReqResult(728) is {fields['PosReqResult']}: the report holds no position")
             return
         try:
+            check_instrument(fields, lambda _: None, self._identity)  # the AL that books it would leave those out
             held, (named_firm, named_account) = holdings(fields, self._identity), self._owner(fields)
         except (RefusedError, BadValueError) as error:
             self._problems.fault(place, str(error))

@@ -1,12 +1,15 @@
 """What a file asks to have booked, and what the user says about the file."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from enum import StrEnum
 
 from msgspec import Struct
 
 from posbook.book.instrument import Instrument
+from posbook.book.occ import completed
+from posbook.book.refusals import RefusedError
 from posbook.book.rules import Identity
 from posbook.formats.csv.dates import Order
 from posbook.formats.csv.numbers import Mark
@@ -64,7 +67,10 @@ class Item(Struct, array_like=True, omit_defaults=True):
 
         Earlier dates sort first, because a later date's booking is worked out from them.
         """
-        return f"{self.content}\0{self.date}\0{self.firm}\0{self.account}\0{self.instrument.key(identity)}".encode()
+        instrument = self.instrument
+        with suppress(RefusedError):  # the book says what is wrong with it
+            instrument = completed(instrument, identity)
+        return f"{self.content}\0{self.date}\0{self.firm}\0{self.account}\0{instrument.key(identity)}".encode()
 
     def sides(self) -> str:
         """Return the quantities as "long/short"."""

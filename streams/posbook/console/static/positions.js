@@ -1,6 +1,6 @@
 // An account's positions, or one of them with its rows, money and terms.
 
-import { byId, el, show, theirs } from "./dom.js";
+import { byId, el, show, theirs, visible } from "./dom.js";
 import { Feed } from "./feed.js";
 import { MONEY, Pager, card, dashed, empty, figure, number, obstacle, table } from "./parts.js";
 import { link, route } from "./route.js";
@@ -37,6 +37,8 @@ const moneyLabel = ({ is_closed }, currency) => [
 ];
 const setAside = (each) =>
   ["pledged", "abandoned"].filter((type) => each[type] !== "0").map((type) => ({ type, long: each[type] }));
+const otherCash = ({ other_cash }) =>
+  other_cash.map(({ currency, amount }) => ({ type: `CASH ${visible(currency)}`, long: amount }));
 
 function account(answer, pager) {
   const { positions, money, next } = answer;
@@ -51,7 +53,7 @@ function account(answer, pager) {
     el("a", { href: link({ ...route(), series: each.series }) }, theirs(each.instrument)),
     el("span.kind", theirs([each.kind, each.exchange].filter(Boolean).join(" · "))),
   ];
-  const rows = (each) => [...moves(each), ...setAside(each)].map(rowTag);
+  const rows = (each) => [...moves(each), ...setAside(each), ...otherCash(each)].map(rowTag);
   const columns = [
     { head: "Instrument", cell: name, class: "wide" },
     { head: "Long", number: (each) => each.rows.at(-1).long, class: "strong" },
@@ -80,6 +82,7 @@ function position(answer) {
     held.price && figure("Price", number(held.price)),
     held.prior_price && figure("Prior price", number(held.prior_price)),
     held.money && figure(moneyLabel(answer, held.currency), number(held.money, MONEY)),
+    held.other_cash.map(({ currency, amount }) => figure(moneyLabel(answer, currency), number(amount, MONEY))),
   );
   const rows = table(
     [
@@ -90,12 +93,13 @@ function position(answer) {
     [...held.rows, ...setAside(held)],
     { key: (row) => row.type, rowClass: (row) => (row.type === "FIN" ? "total" : "") },
   );
+  const amountRows = [...held.amounts, ...otherCash(held).map(({ type, long }) => ({ type, amount: long }))];
   const amounts = table(
     [
       { head: "Type", cell: named, class: "tight" },
       { head: "Amount", number: (row) => row.amount, ...MONEY },
     ],
-    held.amounts,
+    amountRows,
     { key: (row) => row.type, rowClass: (row) => (row.type === "FMTM" ? "total" : "") },
   );
   const facts = table(
@@ -111,7 +115,7 @@ function position(answer) {
     el(
       "div.cards",
       card("Rows", "", rows),
-      card("Money", "positive is received", held.amounts.length ? amounts : empty("", noMoney)),
+      card("Money", "positive is received", amountRows.length ? amounts : empty("", noMoney)),
       card("Instrument", held.kind, facts),
     ),
   ];

@@ -80,7 +80,7 @@ _SYNONYMS = {
 }
 _MEANINGFUL = re.compile(
     r"qty|quant|long|short|side|sign|strike|matur|expir|date|acc(?:oun)?t|firm|symbol|suffix|sfx|put|call|mult|under"
-    r"|curr|ccy|scale|unit|thousand|status|action|delet|cancel"
+    r"|curr|ccy|scale|unit|thousand|status|action|delet|cancel|factor|payout|valuation"
 )
 
 
