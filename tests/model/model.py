@@ -1,4 +1,4 @@
-"""A naive book that follows docs/rules.md. It imports nothing of the product, and reads what the generator writes."""
+"""A naive book that follows docs/rules/. It imports nothing of the product, and reads what the generator writes."""
 
 from typing import NamedTuple
 
