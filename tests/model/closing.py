@@ -6,7 +6,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from tests.model.fields import is_weekend
-from tests.model.ledger import LONG, SHORT, RefusedError, require
+from tests.model.ledger import LONG, SHORT, require
 from tests.model.maintenance import standing
 
 AUTOMATIC = Decimal("0.01")
@@ -60,7 +60,7 @@ def _check_needs(market, instrument, position, date):
         require(terms.multiplier or not since("TQ", "ASF"), "missing terms")
         long = position.final(date, LONG) - position.total("abandoned", date)
         waits = since("waiting") and long > position.total("pledged", date)
-        if (market.expiry(instrument) <= date and long > 0) or waits or (terms.cash_settled and since("EX")):
+        if (market.expiry(instrument, date) <= date and long > 0) or waits or (terms.cash_settled and since("EX")):
             require(terms.underlying, "missing terms")
             require(market.underlying_price(instrument, date) is not None, "missing price")
 
@@ -68,7 +68,7 @@ def _check_needs(market, instrument, position, date):
 def _exercise(market, account, option, position, date):
     if not market.terms[option].underlying or (price := market.underlying_price(option, date)) is None:
         return
-    worth, expires = market.in_the_money(option, price), market.expiry(option) <= date
+    worth, expires = market.in_the_money(option, price), market.expiry(option, date) <= date
     if expires:
         account.post(option, date, "pledged", -position.total("pledged", date))
 
@@ -105,13 +105,8 @@ def close(market, accounts, date):
         found = [(o, a, instrument, p) for o, a in accounts.items() for instrument, p in a.positions.items()]
         return sorted(found, key=lambda each: str(each[2]))
 
-    market.has_weekends |= is_weekend(date)
-    try:
-        for _, _, instrument, position in everything():
-            _check_needs(market, instrument, position, date)
-    except RefusedError:
-        market.set_closes(market.closes)
-        raise
+    for _, _, instrument, position in everything():
+        _check_needs(market, instrument, position, date)
     for account in accounts.values():
         account.entries = []
     exercised, shorts, assignments = Counter(), defaultdict(dict), {}
@@ -126,7 +121,7 @@ def close(market, accounts, date):
             accounts[owner].assign(series, date, share)
             assignments[owner, series] = share
     for _, account, instrument, position in everything():
-        if market.expiry(instrument) <= date and any(position.rows(date)["FIN"]):
+        if market.expiry(instrument, date) <= date and any(position.rows(date)["FIN"]):
             _lapse(account, instrument, position, date)
         account.mend(instrument, date)
         position.money[date] = money(market, instrument, position, date)
@@ -134,7 +129,7 @@ def close(market, accounts, date):
         market.events.add("several dates")
     if is_weekend(date):
         market.events.add("weekend close")
-    if any(market.expiry(series) < series.maturity for _, series in assignments):
+    if any(market.expiry(series, date) < series.maturity for _, series in assignments):
         market.events.add("weekend expiry")
     market.set_closes([*market.closes, (date, market.number)])
     return Close(date, {owner: account.entries for owner, account in accounts.items()}, assignments)

@@ -11,7 +11,7 @@ class Market:
         self.prices = defaultdict(dict)  # instrument: date: price
         self.closes = []  # the date of each, and the number of its message
         self.closed, self.closed_at = "", 0  # those of the last
-        self.has_weekends = False  # a weekend date is closed, or is being closed
+        self.has_weekends = False  # a weekend date is closed
         self.number = 0  # of the message in hand
         self.steps = []  # that it has taken
         self.events = set()  # the rare things that it has done, for tests of what a story reaches
@@ -27,14 +27,14 @@ class Market:
         """Tell whether a message names the series' own multiplier, or none. The generator gets no other term wrong."""
         return fields.number(231) in (None, self.terms[instrument_in(fields)].multiplier)
 
-    def expiry(self, instrument):
-        """Return the date on which it expires, or one that never comes."""
-        date = instrument.maturity or "99991231"
-        return business_day(date, -1) if is_weekend(date) and not self.has_weekends else date
+    def expiry(self, instrument, closing=None):
+        """Return the date on which it expires, or one that never comes. A date that is `closing` counts as closed."""
+        date, has_weekends = instrument.maturity or "99991231", self.has_weekends or (closing and is_weekend(closing))
+        return business_day(date, -1) if is_weekend(date) and not has_weekends else date
 
     def price(self, instrument, date, for_option=None):
         """Return the price that a close of the date uses, which is no later than the expiry. None if it is unknown."""
-        return self.prices[instrument].get(min(date, self.expiry(for_option or instrument)))
+        return self.prices[instrument].get(min(date, self.expiry(for_option or instrument, date)))
 
     def underlying_price(self, option, date):
         return self.price(self.terms[option].underlying, date, option)
