@@ -54,7 +54,7 @@ def test_days_outlive_a_dead_archive_a_dead_worker_and_an_import(workers, firm, 
     worker = workers.start(**settings).logs(f"archived the close of {DATES[1]} (1 positions, 1 postings, 0 trades)")
     book_and_close(firm, DATES[3])
     worker.logs(f"archived the close of {DATES[2]}")
-    assert explained(workers, None) == history[2:4]
+    assert explained(workers, None) == [("", "2"), *history[2:4]]  # brought forward
     assert explained(workers, folder) == history[:4]
     assert explained(workers, folder, "--since", DATES[1], "--sender", "FIRM1") == history[1:4]
     folder.rename(tmp_path / "unmounted")

@@ -104,6 +104,6 @@ class ArchivedBook(Book):
     def all_lines(self, account, symbol):
         archived = self.archived_lines(account, symbol)
         return sorted(
-            archived + [line for line in self.kept_lines(account, symbol) if line not in archived],
+            archived + [line for line in self.kept_lines(account, symbol) if line.number and line not in archived],
             key=HistoryLine.order,
         )
