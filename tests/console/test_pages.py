@@ -43,6 +43,7 @@ def test_one_of_two_workers_shows_the_whole_book_live_and_hostile_text_as_text(w
     expect(page.locator("main img, main script, aside img")).to_have_count(0)
 
     firm.send(f"35=AE|571=T1|{FUTURE}|231=50|15=USD|32=10|31=5000|75={DAY}|552=1|54=1|1=A1")
+    firm.send(f"35=AL|709=3|712=1|715={DAY}|1=A1|{FUTURE}|753=1|707=CASH|708=-20.25|1055=EUR")
     firm.send(f"35=W|{FUTURE}|268=1|269=6|270=5012.25|272={DAY}", f"35=h|335=C1|336=1|340=3|75={DAY}")
     page.get_by_label("Search accounts").fill("firm1 a1")
     expect(page.locator("#accounts a")).to_have_text(["A1", "A10", "A11"])
@@ -51,6 +52,9 @@ def test_one_of_two_workers_shows_the_whole_book_live_and_hostile_text_as_text(w
     expect(cells(page, "#positions", "ES").nth(3)).to_have_text("SOD10 / 0")
     page.get_by_label("Previous day").click()
     expect(page.locator("#positions .figures")).to_contain_text(re.compile("2026-03-17closed.*Settled, USD6,125.00"))
+    expect(cells(page, "#positions", "ES").nth(3)).to_contain_text(re.compile("CASH EUR.20.25"))
+    page.locator("#positions").get_by_role("link", name="ES").click()
+    expect(page.locator("#positions .figures")).to_contain_text(re.compile("USD6,125.00Settled, EUR.20.25"))
 
     (workers.out_dir / "BLOCKED").write_text("a file where the sender's folder should be")
     firm.send(f"35=AN|710={request_id}|1=A1|725=1", "35=AN|49=BLOCKED|710=N2|453=1|448=FIRM1|452=4|1=A1|725=1")

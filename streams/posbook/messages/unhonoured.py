@@ -143,7 +143,11 @@ _UNDERLYING = {
     "UnderlyingFXRate": _Limit(_OPTION, _among("1"), _NO_CONVERSION),
 }
 _PRICE = {
-    "PriceType": _Limit(_MONEY, _among("2"), "a settlement price is per unit (2)"),
+    "PriceType": _Limit(
+        lambda _: True,
+        lambda kind, subject: kind == "2" or (kind == "1" and not subject.may_have_money()),
+        "a settlement price is per unit (2), or for a bond a percentage (1)",
+    ),
     "Currency": _Limit(_MONEY, _is_own_currency, _NO_CONVERSION),
     "SettlCurrency": _Limit(_MONEY, _is_own_currency, _NO_CONVERSION),
 }
