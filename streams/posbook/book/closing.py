@@ -6,7 +6,7 @@ from msgspec import Struct, structs
 
 from posbook.book import money, netting, options, postings, prices, survey
 from posbook.book.book import Book
-from posbook.book.dates import Close
+from posbook.book.dates import Calendar, Close
 from posbook.book.entries import Amounts, AmountType, Row
 from posbook.book.instrument import Instrument
 from posbook.book.keys import POSITION
@@ -18,6 +18,7 @@ from posbook.book.origin import Origin
 from posbook.book.owner import Owner
 from posbook.book.position import Position
 from posbook.book.postings import ByClose, Posting
+from posbook.book.terms import OwnTerms
 
 
 def _posting(ledger: Ledger, position: Position, close: Close) -> Posting:
@@ -104,11 +105,16 @@ def _lapse(position: Position, date: str) -> None:
 
 
 @exact
-def settle(book: Book, owner: Owner, position: Position, close: Close, kept_from: str) -> dict[str, Amounts]:
-    """Let what expires lapse, work out the money, and remove old days. Return the money, by currency."""
-    terms, date = book.terms(position), close.date
+def settle(book: Book, owner: Owner, position: Position, close: Close, after: Calendar) -> dict[str, Amounts]:
+    """Let what expires lapse, work out the money, and remove old days. Return the money, by currency.
+
+    `after` is the calendar as it will be once the close is done.
+    """
+    terms, date, kept_from = book.terms(position), close.date, after.days_kept_from()
     due: Money = money.due(book, position, terms, date)
-    has_lost_days = position.forget_before(kept_from)
+    is_changed = position.forget_before(kept_from)
+    if (terms.expiry_date() or "9") < after.kept_from:
+        is_changed |= _keep_own_terms(book, position)
     if due:
         day = position.day(date)
         day.amounts, day.other_cash = due.amounts, due.other_cash
@@ -128,9 +134,19 @@ def settle(book: Book, owner: Owner, position: Position, close: Close, kept_from
         ledger.save_position(position, posting)
     elif _is_spent(position, kept_from):
         book.table.delete(POSITION + position.key)
-    elif has_lost_days:
+    elif is_changed:
         position.save()
     return due.by_currency(terms.money_currency())
+
+
+def _keep_own_terms(book: Book, position: Position) -> bool:
+    """Copy the terms of a series that is about to be removed, since a late trade or a cancel may have days kept."""
+    shared = book.listings.terms(position.series)
+    if not shared.is_described():
+        return False
+    position.instrument, position.firm_terms = shared.of(position.instrument), None
+    position.earlier_terms = [(number, OwnTerms(shared.of(own.instrument))) for number, own in position.earlier_terms]
+    return True
 
 
 def _is_spent(position: Position, kept_from: str) -> bool:

@@ -173,6 +173,13 @@ class Calendar(Struct, frozen=True, array_like=True):
             raise RefusedError(Reason.DATE, f"{cannot}: {cause}. A cash adjustment or a late trade can mend it")
         return Calendar(self.closes[:-1], self.kept_from, *self.reopens_to)
 
+    def days_kept_from(self) -> str:
+        """Return the date below which positions' days and prices may go.
+
+        None may while the book's first close is kept, as its prior prices depend on each position's first date.
+        """
+        return self.kept_from if self.closes[0].date < self.kept_from else ""
+
     def removable_below(self) -> int:
         """Return a sequence number that is above that of everything dated below `kept_from`."""
         return next(close.number for close in self.closes if close.date >= self.kept_from)

@@ -115,9 +115,8 @@ class Listings:
             for key in (LISTING + series.encode(), *sorted(_id_keys(series, listing))):
                 self.table.delete(key)
             return
-        needed_from = max(
-            (date for date in listing.prices if date < min(calendar.closes[0].date, kept_from)), default=""
-        )
+        before = min(calendar.closes[0].date, calendar.days_kept_from())
+        needed_from = max((date for date in listing.prices if date < before), default="")
         if min(listing.prices, default="") < needed_from:
             prices = {date: price for date, price in listing.prices.items() if date >= needed_from}
             self._keep(series, structs.replace(listing, prices=prices))

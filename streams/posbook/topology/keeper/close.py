@@ -129,9 +129,7 @@ def _settle(context: KeeperContext, positions: _Pass, command: CloseStep, progre
     book, closed = context.book, Book(context.transaction, context.book.rules)
     closed.calendar = book.calendar.after(command.close, book.rules)
     for owner, position in positions:
-        add_money(
-            positions.tally.money, closing.settle(book, owner, position, command.close, closed.calendar.kept_from)
-        )
+        add_money(positions.tally.money, closing.settle(book, owner, position, command.close, closed.calendar))
         context.subscriptions.tell_of_close(context, closed, owner, position)
     if positions.tally.is_done:
         book.set_calendar(closed.calendar)

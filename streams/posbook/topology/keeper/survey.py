@@ -49,7 +49,8 @@ class Findings:
             is_adjusted = position.cash_until > self._book.calendar.last_closed or any(
                 Row.ADJUSTED in each.rows for each in found.open_days
             )
-            interest.accounts.add(owner, 0 if is_adjusted else 1 if found.open_days else 2)
+            is_active = any(each.rows or each.memos for each in found.open_days)
+            interest.accounts.add(owner, 0 if is_adjusted else 1 if is_active else 2)
 
     def __iter__(self) -> Iterator[CloseFinding]:
         yield from self._exercised.values()
