@@ -1,5 +1,7 @@
 """Taking a trade out of a position, which cannot refuse."""
 
+from itertools import takewhile
+
 from tests.model.ledger import SHORT, netting_in
 
 
@@ -27,7 +29,8 @@ class Cancel:
         return [entry for number, entry in self.position.log if self.fill.number < number < self.account.market.number]
 
     def _netted_by(self, date):
-        entries = [entry for entry in self._since_the_trade() if entry[1] <= date]
+        since_pledge = takewhile(lambda entry: entry[2] != "pledged" or entry[3] <= 0, self._since_the_trade()[::-1])
+        entries = [entry for entry in since_pledge if entry[1] <= date]
         return netting_in(entries) - sum(entry[3] for entry in entries if entry[2] == "put back")
 
     def _held_on_purpose(self, date):
@@ -43,5 +46,5 @@ class Cancel:
         for date in position.onward(self.date):
             abandoned = position.total("abandoned", date)
             if cut := abandoned - max(min(abandoned, position.unpledged(date)), 0):
-                account.post(self.instrument, date, "abandoned", -cut)
+                account.cut(self.instrument, date, "abandoned", cut)
                 account.market.events.add("abandonment cut")

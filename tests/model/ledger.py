@@ -35,6 +35,7 @@ class Position:
         self.days = defaultdict(Counter)  # date: (name, side): quantity
         self.money = {}  # by the date of the close
         self.log = []  # each entry, with the number of its message
+        self.cut_at = 0  # the number of the last message that cut a pledge or an abandonment
         self.mended_at = 0  # the number of the last message that had to put netting back
 
     def on(self, date, name, side=LONG):
@@ -123,6 +124,17 @@ class Account:
                 change = [sum(sides[side] for _, name, *sides in own if name == "PA") for side in (LONG, SHORT)]
                 left = max(-min(change), 0) + sum(long for _, name, long, _ in own if name == "EX")
                 self.take_back(instrument, position.onward(min(own)[0]), left)
+            for date, name, left, _ in own if number < position.cut_at else ():
+                for day in position.onward(date) if name in ("pledged", "abandoned") else ():
+                    if (quantity := min(left, position.on(day, f"{name} cut"))) > 0:
+                        self.cut(instrument, day, name, -quantity)
+                        left -= quantity
+
+    def cut(self, instrument, date, name, quantity):
+        self.post(instrument, date, name, -quantity)
+        self.post(instrument, date, f"{name} cut", quantity)
+        if quantity > 0:
+            self.positions[instrument].cut_at = self.market.number
 
     def take_back(self, instrument, dates, left):
         position = self.positions[instrument]
@@ -148,7 +160,7 @@ class Account:
                 position.mended_at, so_far = self.market.number, so_far + quantity
                 self.market.events.add("pledge saved" if quantity > lacking else "opposite side")
             if position.unpledged(day) < 0:
-                self.post(instrument, day, "pledged", position.unpledged(day))
+                self.cut(instrument, day, "pledged", -position.unpledged(day))
                 self.market.events.add("pledge cut")
             for name in ("pledged", "abandoned"):
                 if position.total(name, day) < 0:

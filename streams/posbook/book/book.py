@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+from msgspec import structs
+
 from posbook.book.dates import CALENDARS, Calendar
 from posbook.book.instrument import Instrument
 from posbook.book.keys import ACCOUNT, CALENDAR, HAS_BALANCE, ORIGIN, POSITION
@@ -109,6 +111,13 @@ class Book:
             if (own := close.among(position.earlier_terms)) is not None:
                 instrument, of_firm = own.instrument, own.of_firm
         return shared.of(instrument, of_firm)
+
+    def own_part(self, position: Position, terms: Instrument) -> Instrument:
+        """Return the terms without those that the position's series has anyway. A copy would outlive a correction."""
+        bare = position.instrument.bare(self.rules.identity)
+        shared = structs.asdict(self.listings.terms(position.series).of(bare))
+        own = {term: value for term, value in structs.asdict(terms).items() if shared[term] is None}
+        return bare.filled_from(Instrument(**own))
 
     def rests_on_firm(self, position: Position) -> bool:
         """Tell whether some of a position's terms are only its firm's word."""

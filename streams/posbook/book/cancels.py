@@ -51,11 +51,11 @@ class Cancel:
 
     @cached_property
     def _later_entries(self) -> list[QuantityEntry]:
-        """Few cancels need these, and they take as long to read as the position has been busy since the trade."""
+        """The netting and pledges since the trade, newest first. Few cancels need them, as they are slow to read."""
         position, original = self.position, self._original.link
         history = postings.of_position(position.table, position.key, position.last_posting)
         later = takewhile(lambda posting: posting.link != original, history)
-        rows = (Row.NETTED, Row.CHANGED, Row.RENETTED)
+        rows = (Row.NETTED, Row.CHANGED, Row.RENETTED, Row.PLEDGED)
         return [
             entry
             for posting in later
@@ -64,7 +64,9 @@ class Cancel:
         ]
 
     def _netted_since(self, date: str) -> Decimal:
-        return -sum((entry.long for entry in self._later_entries if entry.date <= date), ZERO)
+        """Return what was netted up to a date that the pledge would have prevented, had the trade never been."""
+        since_pledge = takewhile(lambda entry: entry.row is not Row.PLEDGED or entry.long <= 0, self._later_entries)
+        return -sum((entry.long for entry in since_pledge if entry.row is not Row.PLEDGED and entry.date <= date), ZERO)
 
     def finish(self, nets: bool) -> None:
         """Put back netting that relied on the trade, cut what is set aside to what is left, and net what is free."""
@@ -83,9 +85,9 @@ class Cancel:
 
             netting.net(position, self._date, max(day.short for day in position.days), left_alone)
         for day in position.since(self._date):
-            if (excess := day.abandoned - (day.long - day.pledged)) > 0:
-                position.add(day.date, Row.ABANDONED, -excess)
-            elif day.abandoned < 0:
+            excess = day.abandoned - (day.long - day.pledged)
+            netting.cut(position, day.date, Row.ABANDONED, excess, self._ledger.number)
+            if day.abandoned < 0:
                 position.add(day.date, Row.ABANDONED, -day.abandoned)
         # All of this belongs to the undo, and not to the new version.
         undo, mending = position.posted[: position.undoing], position.posted[position.undoing + len(booked) :]

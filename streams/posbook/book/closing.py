@@ -55,10 +55,10 @@ def assign(book: Book, owner: Owner, contract: Contract, close: Close, quantity:
     ledger, option = Ledger(book, owner, close.number, close.time_ms), contract.option
     position = ledger.find(option)
     if not contract.rests_on_firm:
-        ledger.add_terms(position, structs.replace(option, legs=None), is_firms_word=False)
+        ledger.add_terms(position, book.own_part(position, structs.replace(option, legs=None)), is_firms_word=False)
     elif option.is_cash_settled():
         needed = structs.replace(position.instrument, underlying=option.underlying)
-        ledger.add_terms(position, needed, is_firms_word=True)
+        ledger.add_terms(position, needed, is_firms_word=True, replaces=True)
     options.assign(ledger, position, contract, close.date, quantity)
     _save(ledger, close)
 
@@ -105,13 +105,13 @@ def _lapse(position: Position, date: str) -> None:
 
 
 @exact
-def settle(book: Book, owner: Owner, position: Position, close: Close, after: Calendar) -> dict[str, Amounts]:
-    """Let what expires lapse, work out the money, and remove old days. Return the money, by currency.
+def settle(book: Book, owner: Owner, position: Position, close: Close, after: Calendar) -> Money:
+    """Let what expires lapse, work out the money, and remove old days. Return the money.
 
     `after` is the calendar as it will be once the close is done.
     """
     terms, date, kept_from = book.terms(position), close.date, after.days_kept_from()
-    due: Money = money.due(book, position, terms, date)
+    due = money.due(book, position, terms, date)
     is_changed = position.forget_before(kept_from)
     if (terms.expiry_date() or "9") < after.kept_from:
         is_changed |= _keep_own_terms(book, position)
@@ -136,7 +136,7 @@ def settle(book: Book, owner: Owner, position: Position, close: Close, after: Ca
         book.table.delete(POSITION + position.key)
     elif is_changed:
         position.save()
-    return due.by_currency(terms.money_currency())
+    return due
 
 
 def _keep_own_terms(book: Book, position: Position) -> bool:

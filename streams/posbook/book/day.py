@@ -102,9 +102,9 @@ class Day(Struct, array_like=True, omit_defaults=True):
         elif row in POSITION_TYPES:
             self.long += long
             self.short += short
-        elif row is Row.PLEDGED:
+        elif row is Row.PLEDGED or row is Row.PLEDGE_CUT:
             self.pledged += long
-        elif row is Row.ABANDONED:
+        elif row is Row.ABANDONED or row is Row.ABANDONMENT_CUT:
             self.abandoned += long
 
     def quiet_day_after(self, date: str) -> "Day":

@@ -25,6 +25,8 @@ class Row(StrEnum):
     CROSS_MARGIN = "XM"
     PLEDGED = "PLEDGE"
     ABANDONED = "DNE"
+    PLEDGE_CUT = "PLEDGE CUT"  # negative: what was set aside was cut, because the long was taken away
+    ABANDONMENT_CUT = "DNE CUT"
     BY_CLOSE = "CLOSE"  # no quantity: the close changed this position
 
 
@@ -39,8 +41,10 @@ POSITION_TYPES = {
 TAKEN_AWAY = frozenset({Row.EXERCISED, Row.ASSIGNED})
 # Margin dispositions, by PosType(703). They are not part of FIN.
 DISPOSITIONS = {row.value: row for row in (Row.INTRA_SPREAD, Row.INTER_SPREAD, Row.CROSS_MARGIN)}
+# The rows that set a long aside, each with the row that cuts it.
+CUTS = {Row.PLEDGED: Row.PLEDGE_CUT, Row.ABANDONED: Row.ABANDONMENT_CUT}
 # The rows that a report tells of.
-SHOWN = frozenset({*POSITION_TYPES, *DISPOSITIONS.values(), Row.PLEDGED})
+SHOWN = frozenset({*POSITION_TYPES, *DISPOSITIONS.values(), Row.PLEDGED, Row.PLEDGE_CUT})
 
 
 class Basis(StrEnum):

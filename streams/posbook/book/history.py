@@ -22,7 +22,8 @@ from posbook.storage.table import Readable
 EVERY_FIRM = "*"
 
 _NAMES = POSITION_TYPES | {row: name for name, row in DISPOSITIONS.items()}
-_NAMES |= {Row.PLEDGED: "pledged", Row.ABANDONED: "abandoned"}
+_NAMES |= dict.fromkeys((Row.PLEDGED, Row.PLEDGE_CUT), "pledged")
+_NAMES |= dict.fromkeys((Row.ABANDONED, Row.ABANDONMENT_CUT), "abandoned")
 _LINK_BYTES, _LAST_NUMBER, _LAST_PART = 12, 2**64 - 1, 2**32 - 1
 
 

@@ -92,10 +92,10 @@ def _adjust(ledger: Ledger, position: Position, date: str, instruction: Instruct
     position.post(QuantityEntry(date, _ADJUSTED, long, short))
 
 
-def book_cash(position: Position, date: str, instruction: Instruction) -> None:
+def book_cash(ledger: Ledger, position: Position, date: str, instruction: Instruction) -> None:
     """Book a request's cash adjustments."""
     for currency, amount in instruction.cash:
-        position.post(CashEntry(date, currency, amount))
+        position.post(CashEntry(date, currency or ledger.book.terms(position).money_currency(), amount))
     position.cash_until = max(position.cash_until, date)
 
 

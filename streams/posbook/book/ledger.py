@@ -37,24 +37,36 @@ class Ledger:
             position = self.positions[series] = Position(self.book.table, key, series, instrument.bare(identity))
         return position
 
-    def open(self, instrument: Instrument, is_firms_word: bool = False) -> Position:
+    def open(self, instrument: Instrument) -> Position:
         """Find or start the position in an instrument, and give it the terms that it lacks."""
         position = self.find(instrument)
         if position.instrument != instrument:
-            self.add_terms(position, instrument, is_firms_word)
+            self.add_terms(position, instrument, is_firms_word=False)
         return position
 
-    def add_terms(self, position: Position, named: Instrument, is_firms_word: bool) -> None:
+    def add_terms(self, position: Position, named: Instrument, is_firms_word: bool, replaces: bool = False) -> None:
         """Give a position the terms that it lacks. A firm's are ignored once an operator has described the series."""
         was = now = OwnTerms(position.instrument, position.firm_terms)
         if not is_firms_word:
-            now = OwnTerms(merged(was.instrument, named), was.of_firm)
+            now = OwnTerms(merged(named, was.instrument) if replaces else merged(was.instrument, named), was.of_firm)
         elif not self.book.listings.terms(position.series).is_described():
-            now = OwnTerms(was.instrument, named if was.of_firm is None else merged(was.of_firm, named))
-        if now != was:
+            is_first = replaces or was.of_firm is None
+            now = OwnTerms(
+                was.instrument, merged(named, was.of_firm) if is_first else merged(was.of_firm or named, named)
+            )
+        if now != was and now != OwnTerms(was.instrument, was.instrument):
             if position.last_posting is not None or position.days:
                 position.earlier_terms = self.book.calendar.remembering(position.earlier_terms, was)
             position.instrument, position.firm_terms = now.instrument, now.of_firm
+
+    def open_delivered(self, underlying: Instrument, is_firms_word: bool) -> Position:
+        """Find or start the position that an option delivers into.
+
+        What the option says of it beyond the series' own terms replaces what an earlier delivery said.
+        """
+        position = self.find(underlying)
+        self.add_terms(position, self.book.own_part(position, underlying), is_firms_word, replaces=True)
+        return position
 
     def position(self, series: str) -> Position:
         """Return a position that must be there."""
@@ -89,6 +101,8 @@ class Ledger:
                 position.post(entry.opposite())
             if number < max(position.renetted_by, closes[-1].number if closes else 0):
                 netting.take_back(position, netting.freed_by_undoing(entries))
+            if number < position.cut_by:
+                netting.take_back_cuts(position, entries)
         self.finish_undoing()
 
     def finish_undoing(self) -> None:

@@ -18,6 +18,7 @@ class Listing(Struct, array_like=True, omit_defaults=True):
     """One series. `old_definition` and `inherited` are from stored format 1.
 
     `earlier` has the terms as they were before each change, with the number of the last close that had them.
+    `needed` has each date of a price that a later close took, with that close's date; both stay as long as it does.
     """
 
     prices: dict[str, Decimal] = {}
@@ -25,6 +26,7 @@ class Listing(Struct, array_like=True, omit_defaults=True):
     inherited: Instrument | None = None
     described: OperatorTerms | None = None
     earlier: list[tuple[int, SharedTerms]] = []
+    needed: dict[str, str] = {}
 
     def price_up_to(self, date: str) -> Decimal | None:
         """Return the latest price that is not dated after `date`."""
@@ -37,7 +39,7 @@ class Listing(Struct, array_like=True, omit_defaults=True):
     def shared_terms(self) -> SharedTerms:
         """Return the terms that its positions share now."""
         described = self.operator_terms()
-        return SharedTerms(described.fixed(), described.taught, self.inherited)
+        return SharedTerms(described.fixed(), described.taught, self.inherited, described.implied)
 
 
 LISTINGS: Codec[Listing] = Codec(Listing)
@@ -78,8 +80,9 @@ class Listings:
         month, found = named.maturity or named.expiry or "", []
         prefix = LISTED_BY_ID + f"{named.security_id}\0".encode()
         for key, _ in self.table.scan(prefix):
-            described = self[key[len(prefix) :].decode()].operator_terms()
-            terms = described.all() or Instrument()
+            listing = self[key[len(prefix) :].decode()]
+            described = listing.operator_terms()
+            terms = described.with_gaps_from(listing.inherited) or Instrument()
             ids = {terms.security_id_source or "": terms.security_id} | described.ids
             sources = [source for source, known in ids.items() if known == named.security_id]
             has_id = any(not source or named.security_id_source in (None, source) for source in sources)
@@ -95,7 +98,7 @@ class Listings:
         was, earlier = self.terms(series), listing.earlier
         if was != listing.shared_terms():
             earlier = calendar.remembering(earlier, was)
-        for key in _id_keys(series, self[series]) - (id_keys := _id_keys(series, listing)):
+        for key in id_keys_of(series, self[series]) - (id_keys := id_keys_of(series, listing)):
             self.table.delete(key)
         for key in sorted(id_keys):
             self.table.put(key, PRESENT)
@@ -105,21 +108,32 @@ class Listings:
         """Store a series' settlement prices, by date."""
         self._keep(series, structs.replace(self[series], prices=self[series].prices | prices))
 
+    def keep_for(self, series: str, price_date: str, close_date: str) -> None:
+        """Keep a series and one of its earlier prices for as long as a close that takes them."""
+        listing = self[series]
+        self._keep(series, structs.replace(listing, needed=listing.needed | {price_date: close_date}))
+
     def forget(self, series: str, calendar: Calendar) -> None:
         """Remove the prices that no kept day needs, or all of a series that expired or has no terms."""
         listing, kept_from = self[series], calendar.kept_from
-        terms = [each for each in (listing.operator_terms().all(), listing.inherited) if each is not None]
+        described = listing.operator_terms()
+        terms = [each for each in (described.all(), described.implied, listing.inherited) if each is not None]
+        needed = {date: close for date, close in listing.needed.items() if close >= kept_from}
         expiry = next(filter(None, (each.expiry_date() for each in terms)), None)
-        if (expiry or ("9" if terms else "")) < kept_from and max(listing.prices, default="") < kept_from:
+        if (
+            (expiry or ("9" if terms else "")) < kept_from
+            and max(listing.prices, default="") < kept_from
+            and not needed
+        ):
             self._uncache(series)
-            for key in (LISTING + series.encode(), *sorted(_id_keys(series, listing))):
+            for key in (LISTING + series.encode(), *sorted(id_keys_of(series, listing))):
                 self.table.delete(key)
             return
         before = min(calendar.closes[0].date, calendar.days_kept_from())
         needed_from = max((date for date in listing.prices if date < before), default="")
-        if min(listing.prices, default="") < needed_from:
-            prices = {date: price for date, price in listing.prices.items() if date >= needed_from}
-            self._keep(series, structs.replace(listing, prices=prices))
+        prices = {date: price for date, price in listing.prices.items() if date >= needed_from or date in needed}
+        if len(prices) < len(listing.prices) or needed != listing.needed:
+            self._keep(series, structs.replace(listing, prices=prices, needed=needed))
 
     def _uncache(self, series: str) -> None:
         for each in (series, balance_series(series)):
@@ -130,9 +144,10 @@ class Listings:
         self.table.put(LISTING + series.encode(), LISTINGS.encode(listing))
 
 
-def _id_keys(series: str, listing: Listing) -> set[bytes]:
+def id_keys_of(series: str, listing: Listing) -> set[bytes]:
+    """Return the keys that lead from a series' SecurityIDs to it, if it can be an underlying that is named so."""
     described = listing.operator_terms()
-    terms = described.all()
+    terms = described.with_gaps_from(listing.inherited)
     if terms is None or terms.put_or_call is not None or not (terms.maturity or terms.expiry):
         return set()
     return {

@@ -163,7 +163,8 @@ def save_refusal(table: Table, position_key: bytes, posting: Posting, instrument
 def _apply(ledger: Ledger, content: Maintenance, request: ByRequest, rights: Rights) -> None:
     instruction, books, date = content.instruction, content.action in (NEW, REPLACE), request.business_date
     kind = request.kind = kind_of(instruction, books)
-    if rights.may is not None:
+    is_by_reference = content.original_request_id is not None or content.original_report_id is not None
+    if rights.may is not None and (books or not is_by_reference):  # else what it refers to decides
         rights.check(RIGHT_FOR[kind])
     if books and instruction.cash:
         rights.check_may_book_cash()
@@ -211,6 +212,8 @@ def _take_origin(ledger: Ledger, position: Position, content: Maintenance, named
         ledger.keep_origin(position, named.filled_from(kept))
     else:
         kept.check(named, ledger.owner.account)
+        if content.action in (CANCEL, REVERSE):  # it need not name its position, so the sequencer cannot note this
+            named = Origin(named.account_type, named.id_source)
         ledger.keep_origin(position, kept.filled_from(named))
 
 
@@ -222,7 +225,7 @@ def _book(ledger: Ledger, position: Position, instruction: Instruction, request:
         for series, changed in ledger.positions.items():
             total.add(series, changed.posted[changed.undoing :])
     if instruction.cash:  # it is no part of the day's total
-        book_cash(position, date, instruction)
+        book_cash(ledger, position, date, instruction)
 
 
 def _undo_total(ledger: Ledger, total: Total, request: ByRequest, must_exist: bool) -> None:

@@ -2,7 +2,7 @@
 
 from decimal import Decimal
 
-from msgspec import Struct
+from msgspec import Struct, structs
 
 from posbook.book import prices
 from posbook.book.book import Book
@@ -17,10 +17,14 @@ from posbook.book.refusals import RefusedError
 
 
 class Money(Struct):
-    """`amounts` are in the position's currency, and `other_cash` is cash adjustments in others."""
+    """`amounts` are in the position's currency, and `other_cash` is cash adjustments in others.
+
+    `lacking` names a price or a term without which the rest could not be worked out.
+    """
 
     amounts: Amounts = {}
     other_cash: dict[str, Decimal] = {}
+    lacking: str | None = None
 
     def __bool__(self) -> bool:
         return bool(self.amounts or self.other_cash)
@@ -98,8 +102,8 @@ def due(book: Book, position: Position, terms: Instrument, date: str) -> Money:
     """Return the money since the last close, rounded. Where a price or a term is lacking, it is only the cash."""
     try:
         earned = _earned(book, position, terms, date)
-    except RefusedError:
-        earned = {}
+    except RefusedError as refused:
+        return structs.replace(_with_cash(book, position, terms, date, {}), lacking=refused.refusal.text)
     amounts = {name: rounded(amount, book.rules.money_decimals) for name, amount in earned.items()}
     if AmountType.TRADE_VARIATION in amounts:
         amounts[AmountType.FINAL_VARIATION] = sum(amounts.values(), ZERO)
@@ -115,10 +119,12 @@ def _with_cash(book: Book, position: Position, terms: Instrument, date: str, amo
     money = Money(amounts)
     if position.cash_until > book.calendar.last_closed:
         for entry in (memo for day in open_days(book, position, date) for memo in day.memos if type(memo) is CashEntry):
-            if entry.currency is None or entry.currency == terms.money_currency():
+            # Where none was known when it was booked, only an operator can give it one.
+            currency = entry.currency or (None if book.rests_on_firm(position) else terms.money_currency())
+            if currency == terms.money_currency():
                 amounts[AmountType.CASH] = amounts.get(AmountType.CASH, ZERO) + entry.amount
             else:
-                money.other_cash[entry.currency] = money.other_cash.get(entry.currency, ZERO) + entry.amount
+                money.other_cash[currency or ""] = money.other_cash.get(currency or "", ZERO) + entry.amount
     return money
 
 

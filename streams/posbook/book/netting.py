@@ -3,9 +3,12 @@
 from collections.abc import Callable, Iterable
 from decimal import Decimal
 
-from posbook.book.entries import POSITION_TYPES, Entry, QuantityEntry, Row
+from posbook.book.entries import CUTS, POSITION_TYPES, Entry, QuantityEntry, Row
 from posbook.book.numbers import ZERO
 from posbook.book.position import Position
+
+# The rows that only make a position sound again. Later input may take back some of what is on them.
+MENDING_ROWS = frozenset({Row.RENETTED, *CUTS.values()})
 
 
 def receive(position: Position, date: str, row: Row, quantity: Decimal, nets: bool) -> None:
@@ -32,12 +35,35 @@ def net(position: Position, date: str, most: Decimal, left_alone: Callable[[str]
 
 def put_back(position: Position, date: str, amount: Decimal) -> None:
     """Add to both sides. A negative amount takes away what was added on that date, as far as any is left."""
-    added, count = position.day(date).row(Row.RENETTED), 1
-    if amount < 0:
-        amount = max(amount, -added.long)
-        count = -added.count if amount == -added.long else 0
+    change_mending(position, date, Row.RENETTED, amount)
+
+
+def change_mending(position: Position, date: str, row: Row, amount: Decimal) -> None:
+    """Book on one of the `MENDING_ROWS`. An amount that goes against the row takes no more than is left there."""
+    held, count = position.day(date).row(row), 1
+    if (amount < 0) == (row is Row.RENETTED):
+        amount = min(amount, -held.long, key=abs)
+        count = -held.count if amount == -held.long else 0
     if amount:
-        position.post(QuantityEntry(date, Row.RENETTED, amount, amount, count))
+        position.post(QuantityEntry(date, row, amount, amount if row is Row.RENETTED else ZERO, count))
+
+
+def cut(position: Position, date: str, row: Row, excess: Decimal, number: int) -> None:
+    """Cut a pledge or an abandonment by what it exceeds the long that is left. `number` is the command's."""
+    if excess > 0:
+        change_mending(position, date, CUTS[row], -excess)
+        position.cut_by = number
+
+
+def take_back_cuts(position: Position, undone: Iterable[Entry]) -> None:
+    """Take back the cuts of pledges and abandonments that are being undone. Else they would be released twice."""
+    for entry in undone:
+        if type(entry) is QuantityEntry and entry.row in CUTS:
+            left, row = entry.long, CUTS[entry.row]
+            for day in position.since(entry.date):
+                if (amount := min(left, -day.row(row).long)) > 0:
+                    change_mending(position, day.date, row, amount)
+                    left -= amount
 
 
 def freed_by_undoing(entries: Iterable[Entry]) -> Decimal:
@@ -75,7 +101,8 @@ def mend(position: Position, date: str, number: int, netted_by: Callable[[str], 
             put_back(position, day.date, lacking)
             take_back(position, lacking, after=day.date)
             position.renetted_by, added = number, added + lacking
-        if not 0 <= day.pledged <= day.long:
-            position.add(day.date, Row.PLEDGED, min(max(day.pledged, ZERO), day.long) - day.pledged)
+        cut(position, day.date, Row.PLEDGED, day.pledged - day.long, number)
+        if day.pledged < 0:
+            position.add(day.date, Row.PLEDGED, -day.pledged)
         if day.abandoned < 0:
             position.add(day.date, Row.ABANDONED, -day.abandoned)

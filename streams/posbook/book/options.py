@@ -103,7 +103,7 @@ def _deliver(ledger: Ledger, option: Position, contract: Contract, date: str, qu
     if contract.option.is_cash_settled():
         option.post(AccrualEntry(date, Basis.CASH_UNITS, units, units * contract.strike))
         return
-    delivered = ledger.open(contract.underlying, contract.rests_on_firm)
+    delivered = ledger.open_delivered(contract.underlying, contract.rests_on_firm)
     if contract.delivers_future():
         delivered.post(AccrualEntry(date, Basis.FILLS, units, units * contract.strike))
     else:

@@ -20,7 +20,7 @@ _ADJUSTED, _CHANGED = Row.ADJUSTED, Row.CHANGED  # looking a member up in an enu
 # No sum of a day's rows can reach the limit unless one of them is at least this.
 _LARGE = Decimal(10 ** (WHOLE_DIGITS - 2))
 # The date of the one day of a position that only a close had made, once that close is reopened.
-NEVER = "00010101"
+NEVER = "00000000"
 _NO_DAY = Day(NEVER)
 
 
@@ -28,8 +28,8 @@ class PositionRecord(Struct, array_like=True, omit_defaults=True):
     """A position as it is stored. Most commands touch only the latest day; other days have their own keys.
 
     `instrument` has the terms from operators' messages, and `firm_terms` those from its firm's. `earlier_terms` are
-    those of closed days. `renetted_by` is the last command that put netting back, and `cash_until` the latest date of a
-    cash adjustment.
+    those of closed days. `renetted_by` is the last command that put netting back, `cut_by` the last that cut what
+    was set aside, and `cash_until` the latest date of a cash adjustment.
     """
 
     instrument: Instrument
@@ -42,6 +42,7 @@ class PositionRecord(Struct, array_like=True, omit_defaults=True):
     renetted_by: int = 0
     cash_until: str = ""
     earlier_terms: list[tuple[int, OwnTerms]] = []
+    cut_by: int = 0
 
 
 class _DayHead(Struct, array_like=True, gc=False):
@@ -75,6 +76,7 @@ class Position:
     __slots__ = (
         "cash_until",
         "clearing_organization",
+        "cut_by",
         "days",
         "earlier_terms",
         "firm_terms",
@@ -110,7 +112,7 @@ class Position:
             record.previous_date,
         )
         self.clearing_organization = record.clearing_organization
-        self.renetted_by, self.cash_until = record.renetted_by, record.cash_until
+        self.renetted_by, self.cut_by, self.cash_until = record.renetted_by, record.cut_by, record.cash_until
 
     def since(self, date: str) -> list[Day]:
         """Return the days that have a record, from `date` on."""
@@ -234,8 +236,8 @@ class Position:
         return True
 
     def first_date(self) -> str:
-        """Return the earliest date that has a record."""
-        return min(self.oldest_date or "9", self.days[0].date)
+        """Return the earliest date that has a record, or "9" if none has."""
+        return "9" if self.days[0].date == NEVER else min(self.oldest_date or "9", self.days[0].date)
 
     def drop_blank_day(self, date: str, last_closed: str) -> None:
         """Remove the record of `date`, if it is the latest and says nothing. The day before it takes its place."""
@@ -274,5 +276,6 @@ class Position:
             self.renetted_by,
             self.cash_until,
             self.earlier_terms,
+            self.cut_by,
         )
         self.table.put(POSITION + self.key, POSITIONS.encode(record))

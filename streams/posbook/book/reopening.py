@@ -8,7 +8,7 @@ from msgspec import Struct
 from posbook.book import netting, postings
 from posbook.book.book import Book
 from posbook.book.dates import Close
-from posbook.book.entries import Amounts, QuantityEntry, Row
+from posbook.book.entries import Amounts, QuantityEntry
 from posbook.book.keys import POSTING
 from posbook.book.ledger import Ledger
 from posbook.book.money import Money
@@ -46,8 +46,8 @@ def _undo(book: Book, position_key: bytes, of_close: list[Posting], by: Close) -
     ledger = Ledger(book, owner, by.number, by.time_ms)
     position = ledger.position(position_key[len(ledger.owner_key) :].decode())
     for entry in reversed([entry for posting in of_close for entry in posting.entries]):
-        if type(entry) is QuantityEntry and entry.row is Row.RENETTED:  # later input may have taken some of it back
-            netting.put_back(position, entry.date, -entry.long)
+        if type(entry) is QuantityEntry and entry.row in netting.MENDING_ROWS:
+            netting.change_mending(position, entry.date, entry.row, -entry.long)
         else:
             position.post(entry.opposite())
     day = position.day(date)

@@ -35,6 +35,7 @@ class Survey(Struct):
     money: dict[str, Decimal] = {}
     obstacles: list[str] = []
     warnings: list[str] = []
+    earlier_prices: list[tuple[str, str]] = []  # each series and date of a price that is taken from an earlier day
 
 
 @exact
@@ -59,6 +60,11 @@ def survey(book: Book, position: Position, date: str) -> Survey:
         found.obstacles.append(refused.refusal.text)
     if found.day.long or found.day.short or days:
         _warn_of_terms(found, position, date)
+        if (prices.expired_on(book, terms, date) or date) < date:
+            underlying = book.underlying_of(terms, book.rests_on_firm(position)) if terms.put_or_call else None
+            for each in filter(None, (terms, underlying)):
+                series = position.series if each is terms else each.key(book.rules.identity)
+                found.earlier_prices.append((series, prices.price_date(book, date, each, terms)))
     return found
 
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from msgspec import Struct, structs
 
 from posbook.book.instrument import Instrument
+from posbook.book.owner import Owner
 from posbook.book.refusals import Reason, RefusedError
 from posbook.book.rules import Identity
 
@@ -68,21 +69,27 @@ def contradictions(known: Instrument, named: Instrument, ids: dict[str, str]) ->
         if both.put_or_call is not None or both.is_future():
             yield Contradiction("currency", "Currency(15)", known.currency, named.currency)
     if known.underlying and named.underlying and _are_apart(known.underlying, named.underlying):
-        labels = (
-            " ".join(dict.fromkeys(filter(None, (each.label(), each.security_id))))
-            for each in (known.underlying, named.underlying)
-        )
+        labels = (_in_full(each) for each in (known.underlying, named.underlying))
         yield Contradiction("underlying", "the underlying (711, 311)", *labels)
 
 
+def _in_full(instrument: Instrument) -> str:
+    words = (instrument.label(), instrument.security_id, instrument.expiry, instrument.multiplier, instrument.currency)
+    return ", ".join(dict.fromkeys(filter(None, words)))
+
+
 def _are_apart(known: Instrument, named: Instrument) -> bool:
-    """One that is named by its id alone may be the same as one that is named by a symbol."""
-    have_ids = known.security_id and named.security_id and known.security_id_source == named.security_id_source
-    if have_ids and known.security_id != named.security_id:
-        return True
-    if (known.symbol == known.security_id) != (named.symbol == named.security_id):
-        named = structs.replace(named, symbol=known.symbol)
-    return not _is_same(known, named)
+    """Tell whether two underlyings differ. `named` may say less, or have an id where `known` has a symbol."""
+    have_symbols = (known.symbol == known.security_id) == (named.symbol == named.security_id)
+    months = sorted(each.maturity or each.expiry or "" for each in (known, named))
+    have_same_form = bool(known.maturity) == bool(named.maturity)
+    is_other_month = months[0] != months[1] if have_same_form else not months[1].startswith(months[0][:6])
+    return (
+        (have_symbols and known.symbol != named.symbol)
+        or bool((named.maturity or named.expiry) and (is_other_month or not months[0]))
+        or named.suffix not in (None, known.suffix)
+        or next(contradictions(known, named, {}), None) is not None
+    )
 
 
 def refuse(known: Instrument, contradiction: Contradiction | None) -> None:
@@ -105,13 +112,16 @@ class OperatorTerms(Struct, array_like=True, frozen=True, omit_defaults=True):
     """What operators have said of a series, in order of rank.
 
     `stated` is from trades and prices, and `taught` from maintenance requests. `ids` has each SecurityID(48) of the
-    first two, by its source.
+    first two, by its source. `implied` is what an option on it says of a future, and yields to all the others.
+    `teacher` is the account whose request taught, if its keeper has not yet said that it was accepted.
     """
 
     definition: Instrument | None = None
     stated: Instrument | None = None
     taught: Instrument | None = None
     ids: dict[str, str] = {}
+    implied: Instrument | None = None
+    teacher: Owner | None = None
 
     def fixed(self) -> Instrument | None:
         """Return the terms that only a definition can change."""
@@ -128,7 +138,9 @@ class OperatorTerms(Struct, array_like=True, frozen=True, omit_defaults=True):
     def with_definition(self, definition: Instrument) -> "OperatorTerms":
         """Return these with a definition in place of the last. It also corrects what other messages had named."""
         stated, taught = (_corrected(each, definition) for each in (self.stated, self.taught))
-        return OperatorTerms(definition, stated, taught, self._ids_with(definition))
+        return structs.replace(
+            self, definition=definition, stated=stated, taught=taught, ids=self._ids_with(definition)
+        )
 
     def with_stated(self, named: Instrument) -> "OperatorTerms":
         """Return these with what a trade or a price adds, or refuse it for a contradiction."""
@@ -170,19 +182,20 @@ class SharedTerms(Struct, array_like=True, frozen=True, omit_defaults=True):
     fixed: Instrument | None = None
     taught: Instrument | None = None
     inherited: Instrument | None = None
+    implied: Instrument | None = None
 
     def is_described(self) -> bool:
         """Tell whether an operator has described the series, so that no firm's terms count."""
-        return self.fixed is not None or self.taught is not None
+        return self.fixed is not None or self.taught is not None or self.implied is not None
 
     def certain(self, instrument: Instrument, of_firm: Instrument | None = None) -> Instrument:
-        """Return a position's terms, without those that were inherited."""
-        if self.fixed is not None:
-            return merged(merged(self.fixed, instrument), self.taught)
-        other = self.taught or of_firm
-        return instrument if other is None else merged(instrument, other)
+        """Return a position's terms, without those that were only implied or inherited."""
+        if (described := _over(self.fixed, self.taught)) is not None:
+            return merged(described, instrument)
+        return instrument if of_firm is None or self.implied is not None else merged(instrument, of_firm)
 
     def of(self, instrument: Instrument, of_firm: Instrument | None = None) -> Instrument:
         """Return the terms of a position with these terms of its own."""
         terms = self.certain(instrument, of_firm)
+        terms = terms if self.implied is None else merged(terms, self.implied)
         return terms if self.inherited is None else merged(terms, self.inherited)

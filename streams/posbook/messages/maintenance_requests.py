@@ -4,8 +4,6 @@ from contextlib import suppress
 from decimal import Decimal
 from functools import partial
 
-from msgspec import structs
-
 from posbook.book.entries import AmountType
 from posbook.book.instructions import ADJUSTMENT, DISPOSITION, EXERCISE, FINAL, PLEDGE, Instruction, RequestedRow
 from posbook.book.maintenance import NEW, REPLACE, REVERSE, Maintenance, Submission
@@ -23,6 +21,7 @@ from posbook.messages.required import check_readable, code, kept_text, required
 from posbook.messages.unhonoured import KnownTerms, check_request
 
 _PLEDGE, _PLEDGEE = str(PLEDGE), "51"  # PosTransType(709) and PartyRole(452)
+_REFERENCES = frozenset({"OrigPosReqRefID", "PosMaintRptRefID"})
 _DETAILS = frozenset({"SettlDate", "SettlSessID", "SettlSessSubID", "NoRelatedInstruments"})
 
 
@@ -119,6 +118,7 @@ def read_maintenance(message: Message, owner: Owner, identity: Identity, known: 
     if action in (NEW, REPLACE):
         check_request(fields, owner, known, identity)
         instruction.cash = _cash(fields, transaction_type) if "NoPosAmt" in fields else ()
-    elif origin is not None:  # a cancel need not name its position
-        origin = structs.replace(origin, clearing_organization=None)
+    elif _REFERENCES.isdisjoint(fields) and any(Decimal(row.get("PosAmt", 0)) for row in fields.get("NoPosAmt", ())):
+        text = "PosAmt(708) is undone only by reference: give OrigPosReqRefID(713) or PosMaintRptRefID(714)"
+        raise RefusedError(Reason.MISSING, text)
     return Maintenance(action, instruction, fields.get("OrigPosReqRefID"), fields.get("PosMaintRptRefID"), origin)

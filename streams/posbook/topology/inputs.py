@@ -56,7 +56,12 @@ INPUTS = {
         InputTopic.REFERENCE,
         Senders.OPERATORS,
         close.take,
-        {journal.CloseStep: closing.run_step, journal.WantShorts: closing.want_shorts, journal.Assign: closing.assign},
+        {
+            journal.CloseStep: closing.run_step,
+            journal.WantShorts: closing.want_shorts,
+            journal.Assign: closing.assign,
+            journal.KeepPrice: closing.keep_price,
+        },
         (ByClose, ByReopening),
     ),
     "AE": Input(

@@ -14,7 +14,18 @@ from posbook.book.dates import CALENDARS, Calendar
 from posbook.book.day import DAYS, Day
 from posbook.book.entries import Amounts, Entry, QuantityEntry, Row
 from posbook.book.instrument import Instrument, balance_series, without_balance_mark
-from posbook.book.keys import AMENDED, CALENDAR, EARLIER_DAY, HAS_BALANCE, OLD_RECEIPT, OLD_TRADE, POSITION, UNDONE
+from posbook.book.keys import (
+    AMENDED,
+    CALENDAR,
+    EARLIER_DAY,
+    HAS_BALANCE,
+    LISTING,
+    OLD_RECEIPT,
+    OLD_TRADE,
+    POSITION,
+    UNDONE,
+)
+from posbook.book.listings import LISTINGS, id_keys_of
 from posbook.book.maintenance import save_refusal
 from posbook.book.numbers import ZERO, exact
 from posbook.book.owner import Owner
@@ -235,6 +246,11 @@ def _link(table: Table, key: bytes, value: bytes) -> None:
     table.put(POSITION + position_key, POSITIONS.encode(record))
 
 
+def _listing(table: Table, key: bytes, value: bytes) -> None:
+    for id_key in sorted(id_keys_of(key[len(LISTING) :].decode(), LISTINGS.decode(value))):
+        table.put(id_key, PRESENT)
+
+
 STEPS: list[tuple[bytes, Callable[[Table, bytes, bytes], None]]] = [
     (OLD_RECEIPT, _receipt),
     (OLD_TRADE, _trade),
@@ -242,4 +258,5 @@ STEPS: list[tuple[bytes, Callable[[Table, bytes, bytes], None]]] = [
     (POSITION, _position),
     (_REMAINDER, _remainder),
     (_DRAFT, _link),
+    (LISTING, _listing),
 ]

@@ -14,8 +14,8 @@ from posbook.messages.reports import assignment_report
 from posbook.storage.codec import PRESENT
 from posbook.topology.keeper.context import KeeperContext
 from posbook.topology.keeper.survey import Findings
-from posbook.topology.records.findings import Short, Tally, add_money
-from posbook.topology.records.journal import Assign, CloseStep, Step, WantShorts
+from posbook.topology.records.findings import Caution, Short, Tally, add_money
+from posbook.topology.records.journal import Assign, CloseStep, KeepPrice, Step, WantShorts
 from posbook.topology.records.resumable import Progress
 
 _WANTED = b"w"  # a series whose shorts the sequencer wants
@@ -88,6 +88,12 @@ def _reopen(context: KeeperContext, command: CloseStep, progress: Progress, tall
             return
 
 
+def keep_price(context: KeeperContext, command: KeepPrice, _: Progress) -> bool:
+    """Keep an earlier price, and its series, for as long as the close that takes it."""
+    context.book.listings.keep_for(command.series, command.price_date, command.close_date)
+    return True
+
+
 def want_shorts(context: KeeperContext, command: WantShorts, _: Progress) -> bool:
     """Note a series whose shorts the next pass is to report."""
     context.transaction.put(_WANTED + command.series.encode(), PRESENT)
@@ -129,7 +135,12 @@ def _settle(context: KeeperContext, positions: _Pass, command: CloseStep, progre
     book, closed = context.book, Book(context.transaction, context.book.rules)
     closed.calendar = book.calendar.after(command.close, book.rules)
     for owner, position in positions:
-        add_money(positions.tally.money, closing.settle(book, owner, position, command.close, closed.calendar))
+        due = closing.settle(book, owner, position, command.close, closed.calendar)
+        if due:
+            add_money(positions.tally.money, due.by_currency(book.terms(position).money_currency()))
+        if due.lacking is not None:  # the survey cannot see the terms of a position that is yet to get a delivery
+            whose = f"{position.instrument.label()} in {owner.firm} {owner.account}"
+            context.to_sequencer(Caution(f"no money was worked out for {whose}, as {due.lacking}: reopen the day"))
         context.subscriptions.tell_of_close(context, closed, owner, position)
     if positions.tally.is_done:
         book.set_calendar(closed.calendar)

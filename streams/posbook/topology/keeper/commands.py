@@ -1,12 +1,16 @@
 """What a keeper does with each command but those of the close. `topology/inputs.py` says which input has which."""
 
+from itertools import chain
+
 from msgspec import structs
 
 from posbook.book import maintenance, reports, trades
-from posbook.book.keys import LISTING
+from posbook.book.instrument import Instrument
+from posbook.book.keys import LISTING, POSITION
 from posbook.book.ledger import Ledger
 from posbook.book.listings import LISTINGS
 from posbook.book.numbers import plain
+from posbook.book.position import POSITIONS
 from posbook.book.postings import ByTrade
 from posbook.book.refusals import Reason, Refusal, RefusedError
 from posbook.messages import replies
@@ -99,11 +103,20 @@ def define(context: KeeperContext, command: Define, _: Progress) -> bool:
 
 
 def tell_definitions(context: KeeperContext, _: WantDefinitions, progress: Progress) -> bool:
-    """Send the sequencer the definitions from before the upgrade."""
-    for key, value in context.transaction.scan(LISTING, progress.start()):
-        progress.key = key
-        if (definition := LISTINGS.decode(value).old_definition) is not None:
-            context.to_sequencer(Definition(definition))
+    """Send the sequencer the definitions from before the upgrade, and the SecurityID(48) of each position."""
+    told: set[Instrument] = set()
+    for key, value in chain(*(context.transaction.scan(letter, progress.start()) for letter in (LISTING, POSITION))):
+        progress.key, is_listing = key, key.startswith(LISTING)
+        instrument = LISTINGS.decode(value).old_definition if is_listing else POSITIONS.decode(value).instrument
+        if instrument is not None and is_listing:
+            context.to_sequencer(Definition(instrument))
+        elif (
+            instrument is not None
+            and instrument.security_id not in (None, instrument.symbol)
+            and instrument not in told
+        ):
+            told.add(instrument)
+            context.to_sequencer(Definition(instrument, is_definition=False))
         if context.transaction.is_full():
             return False
     context.to_sequencer(Definition(None))
@@ -111,9 +124,10 @@ def tell_definitions(context: KeeperContext, _: WantDefinitions, progress: Progr
 
 
 def tell_origin(context: KeeperContext, command: WantOrigin, _: Progress) -> bool:
-    """Send the sequencer what is kept of whose business a position is."""
+    """Send the sequencer what is kept of whose business a position is, and the terms that it was booked with."""
     ledger = Ledger(context.book, command.owner, 0, 0)
-    context.to_sequencer(KeptOrigin(ledger.origin(ledger.find(command.instrument))))
+    position = ledger.find(command.instrument)
+    context.to_sequencer(KeptOrigin(ledger.origin(position), position.instrument))
     return True
 
 

@@ -8,7 +8,7 @@ from posbook.book.numbers import ZERO
 from posbook.book.owner import Owner
 from posbook.book.position import Position
 from posbook.book.survey import Survey, survey
-from posbook.topology.records.findings import Caution, CloseFinding, Exercised, Obstacle, OpenInterest
+from posbook.topology.records.findings import Caution, CloseFinding, EarlierPrice, Exercised, Obstacle, OpenInterest
 
 
 class Findings:
@@ -20,12 +20,14 @@ class Findings:
         self._interest: dict[str, OpenInterest] = {}
         self._obstacles: dict[str, Obstacle] = {}
         self._warnings: set[str] = set()
+        self._earlier_prices: set[tuple[str, str]] = set()
         self.dates: set[str] = set()
 
     def add(self, owner: Owner, position: Position) -> None:
         """Survey one position."""
         found, series = survey(self._book, position, self._date), position.series
         self._warnings.update(found.warnings)
+        self._earlier_prices.update(found.earlier_prices)
         self.dates.update(day.date for day in found.open_days if day.rows or day.memos)
         for text in found.obstacles:
             self._obstacles.setdefault(text, Obstacle(text)).accounts.add(owner)
@@ -57,3 +59,4 @@ class Findings:
         yield from self._interest.values()
         yield from self._obstacles.values()
         yield from map(Caution, sorted(self._warnings))
+        yield from (EarlierPrice(*each) for each in sorted(self._earlier_prices))

@@ -142,6 +142,13 @@ class OpenInterest(Struct, array_like=True, tag=5):
         self.label = min(self.label, other.label)
 
 
+class EarlierPrice(Struct, array_like=True, tag=9):
+    """A series whose price of an earlier date the close takes, since something expired then."""
+
+    series: str
+    date: str
+
+
 class Verdict(Struct, array_like=True, tag=6):
     """Whether the maintenance request that the sequencer waits for was accepted."""
 
@@ -149,15 +156,17 @@ class Verdict(Struct, array_like=True, tag=6):
 
 
 class KeptOrigin(Struct, array_like=True, tag=7):
-    """Whose business the position is that the sequencer asked about."""
+    """Whose business the position is that the sequencer asked about, and the terms that it was booked with."""
 
     origin: Origin
+    instrument: Instrument
 
 
 class Definition(Struct, array_like=True, tag=8):
-    """A definition from a book of format 1. The last one has no instrument."""
+    """From a book of format 1: a definition, or else the id of something that is held. A keeper's last has neither."""
 
     instrument: Instrument | None
+    is_definition: bool = True
 
 
 class Archived(Struct, array_like=True, tag=100):
@@ -167,6 +176,6 @@ class Archived(Struct, array_like=True, tag=100):
     close: CloseId
 
 
-CloseFinding = Exercised | Obstacle | Short | Tally | Caution | OpenInterest
+CloseFinding = Exercised | Obstacle | Short | Tally | Caution | OpenInterest | EarlierPrice
 Answer = Verdict | KeptOrigin | Definition
 decode_finding = msgpack.Decoder(CloseFinding | Answer | Archived).decode

@@ -156,14 +156,14 @@ class Describe(Struct, array_like=True, tag=12):
 
 
 class WantOrigin(Struct, array_like=True, tag=13):
-    """The sequencer waits to hear whose business a position is, since a trade may contradict it."""
+    """The sequencer waits to hear whose business a position is, and its terms, since a trade may contradict them."""
 
     owner: Owner
     instrument: Instrument
 
 
 class WantDefinitions(Struct, array_like=True, tag=14):
-    """The sequencer waits to hear the definitions of a book of format 1, which only the keepers had."""
+    """The sequencer waits to hear the definitions and ids of a book of format 1, which only the keepers had."""
 
 
 class Step(StrEnum):
@@ -183,6 +183,14 @@ class CloseStep(Struct, array_like=True, tag=7):
     close: Close
     seed: int | None = None
     reopening: Close | None = None  # what takes `close` back
+
+
+class KeepPrice(Struct, array_like=True, tag=15):
+    """A close takes this price of an earlier date. It and the series' terms must stay as long as that close does."""
+
+    series: str
+    price_date: str
+    close_date: str
 
 
 class WantShorts(Struct, array_like=True, tag=8):
@@ -246,6 +254,7 @@ Command = (
     | Checkpoint
     | Describe
     | WantOrigin
+    | KeepPrice
     | WantDefinitions
 )
 

@@ -21,11 +21,12 @@ from posbook.messages.message import Message
 from posbook.messages.reference_data import OPEN, PRE_CLOSE, read_session_status
 from posbook.messages.replies import for_rejecting, request_id
 from posbook.messages.required import kept_text
-from posbook.storage.codec import PRESENT
+from posbook.storage.codec import PRESENT, Codec
 from posbook.topology.records.bundles import encode
 from posbook.topology.records.findings import (
     Caution,
     CloseFinding,
+    EarlierPrice,
     Exercised,
     Obstacle,
     OpenInterest,
@@ -33,13 +34,14 @@ from posbook.topology.records.findings import (
     Tally,
     add_money,
 )
-from posbook.topology.records.journal import CloseStep, Request, Step
+from posbook.topology.records.journal import CloseStep, KeepPrice, Request, Step
 from posbook.topology.records.resumable import Progress
 from posbook.topology.replies.summaries import Summary
 from posbook.topology.sequencer import addresses, archiving, assignments, balancing, terms, trades
 from posbook.topology.sequencer.close_state import (
     CLOSING,
     CLOSINGS,
+    EARLIER_PRICE,
     EXERCISED,
     INTEREST,
     SHORT,
@@ -56,6 +58,7 @@ from posbook.topology.sequencer.context import Arrival, SequencerContext
 from posbook.topology.sequencer.requests import file_order
 
 _MOST_DATES = 1000
+_EARLIER_PRICES: Codec[EarlierPrice] = Codec(EarlierPrice, version=2)
 
 # A piece of work that may be long. It starts at a key, and yields each key as it is done.
 Chore = Callable[[SequencerContext, Closing, bytes], Iterator[bytes]]
@@ -101,6 +104,9 @@ def hear(context: SequencerContext, finding: CloseFinding, progress: Progress) -
             return True
         case Caution():
             table.put(WARNING + finding.text.encode(), PRESENT)
+            return True
+        case EarlierPrice():
+            table.put(EARLIER_PRICE + f"{finding.series}{finding.date}".encode(), _EARLIER_PRICES.encode(finding))
             return True
         case Obstacle():
             add_obstacle(closing, table, finding.text, finding.accounts)
@@ -165,13 +171,22 @@ def _after_round(closing: Closing) -> tuple[list[Chore], Step | None]:
     weighing: list[Chore] = [balancing.count_exercises, balancing.weigh_series, balancing.weigh_money]
     if closing.has_obstacles or closing.is_dry_run:
         return [*weighing, _finish, _clear], None
-    return ([*weighing, assignments.ask_for_shorts], Step.SHORTS) if closing.has_exercises else (weighing, Step.SETTLE)
+    if closing.has_exercises:
+        return [*weighing, _keep_earlier_prices, assignments.ask_for_shorts], Step.SHORTS
+    return [*weighing, _keep_earlier_prices], Step.SETTLE
 
 
 def _start_round(context: SequencerContext, closing: Closing, step: Step) -> None:
     closing.round, closing.keepers_done, closing.positions_done = step, 0, 0
     context.journal.broadcast(encode(CloseStep(step, closing.close, closing.seed, closing.reopening)))
     _tell(context, closing.message, progress_of(closing))
+
+
+def _keep_earlier_prices(context: SequencerContext, closing: Closing, start: bytes) -> Iterator[bytes]:
+    for key, value in context.table.scan(EARLIER_PRICE, start):
+        taken = _EARLIER_PRICES.decode(value)
+        context.journal.broadcast(encode(KeepPrice(taken.series, taken.date, closing.close.date)))
+        yield key
 
 
 def _finish(context: SequencerContext, closing: Closing, _: bytes) -> Iterator[bytes]:

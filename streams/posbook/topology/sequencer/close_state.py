@@ -18,6 +18,7 @@ EXERCISED = WORKING_KEYS + b"e"  # series
 INTEREST = WORKING_KEYS + b"i"  # series
 MONEY = WORKING_KEYS + b"m"  # currency: its sum, if that is not zero in each series
 OBSTACLE = WORKING_KEYS + b"o"  # its text
+EARLIER_PRICE = WORKING_KEYS + b"p"  # series, date
 SHORT = WORKING_KEYS + b"s"  # series, firm, account
 WARNING = WORKING_KEYS + b"w"  # its text
 

@@ -52,7 +52,8 @@ def take_prices(context: SequencerContext, arrival: Arrival) -> None:
         for partition in range(1, context.partitions):
             context.journal.add_to(partition, encode(price))
         return
-    # A currency alone is what the price is in. It would otherwise put an end to all the terms that firms have named.
-    if structs.replace(instrument, currency=None) != instrument.bare(context.rules.identity):
+    # A currency alone is what the price is in. It must not put an end to all the terms that firms have named.
+    is_bare = structs.replace(instrument, currency=None) == instrument.bare(context.rules.identity)
+    if not is_bare or all(terms.is_known(context, series) for series in changes):
         terms.keep(context, changes)
     context.journal.broadcast(encode(price))

@@ -21,6 +21,7 @@ from posbook.messages.position_requests import UNSUBSCRIBE, asks_for_history, ch
 from posbook.messages.replies import UNKNOWN_SENDER
 from posbook.messages.required import required
 from posbook.settings.destinations import choose
+from posbook.storage.codec import Codec
 from posbook.topology.records.bundles import encode
 from posbook.topology.records.journal import MAX_COMMAND_BYTES, FileOrder, Maintain, Request
 from posbook.topology.sequencer import addresses, origins, subscriptions, terms
@@ -29,6 +30,8 @@ from posbook.topology.sequencer.waiting import ForVerdict
 
 _MAY_MISS_INPUT = "an open transaction blocks an input topic, so input that was sent earlier may not be counted"
 _NEVER_ECHOED = ("Text", "EncodedText", "XmlData", "SecureData")
+_WAITS, _MOST_WAITS = b"waits", 200  # the latest close's number, and the waits since
+_COUNTS: Codec[tuple[int, int]] = Codec(tuple[int, int], version=2)
 _GROUPS = frozenset({"NoUnderlyings", "NoLegs"})
 
 
@@ -110,7 +113,8 @@ def _learn_from(context: SequencerContext, command: Maintain) -> None:
     """Note whose business an AL says it is, and what terms an operator's adds. Only its keeper can accept it.
 
     So the sequencer waits for the keeper's verdict before it believes new terms. But loading a book would then take
-    a round trip for each series, so it does not wait for a request that only adds.
+    a round trip for each series. So for a request that only adds, it waits only if the series is already known, and
+    only so many times between two closes.
     """
     message, agrees = command.message, True
     content = read_maintenance(message, command.owner, context.rules.identity, partial(terms.known_terms, context))
@@ -122,11 +126,23 @@ def _learn_from(context: SequencerContext, command: Maintain) -> None:
         agrees = origins.note(context, command.owner, instruction.instrument, content.origin, may_correct)
     if command.rights.is_operator and instruction.instrument is not None and content.action in (NEW, REPLACE):
         changes = terms.taught_by(context, instruction.instrument)
-        if agrees and content.is_sure_to_book():
-            terms.keep(context, changes)
-        elif changes:
+        if not changes:
+            return
+        is_known = any(terms.is_known(context, series) for series in changes)
+        if agrees and content.is_sure_to_book() and not (is_known and _may_wait(context)):
+            terms.keep_lessons(context, changes, None if is_known else command.owner)
+        else:
             command.tells_verdict = True
             context.wait_for(ForVerdict(instruction.instrument))
+
+
+def _may_wait(context: SequencerContext) -> bool:
+    """Count a wait for a request that only adds, unless there have been too many since the latest close."""
+    latest = context.calendar.closes[-1].number if context.calendar.closes else 0
+    since, count = _COUNTS.get(context.table, _WAITS) or (0, 0)
+    count = count if since == latest else 0
+    context.table.put(_WAITS, _COUNTS.encode((latest, min(count + 1, _MOST_WAITS))))
+    return count < _MOST_WAITS
 
 
 def take_position_request(context: SequencerContext, arrival: Arrival) -> None:

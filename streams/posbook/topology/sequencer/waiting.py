@@ -25,10 +25,18 @@ class ForOrigin(Struct, array_like=True, tag=1):
 
 
 class ForDefinitions(Struct, array_like=True, tag=2):
-    """The definitions of a book that has just been upgraded."""
+    """The definitions of a book that has just been upgraded, from so many more keepers."""
+
+    keepers: int
 
 
-Awaited = ForVerdict | ForOrigin | ForDefinitions
+class ForTeacher(Struct, array_like=True, tag=3):
+    """Whether the request that taught a series' terms was accepted. What contradicts them is taken again afterwards."""
+
+    series: str
+
+
+Awaited = ForVerdict | ForOrigin | ForDefinitions | ForTeacher
 AWAITEDS: Codec[Awaited] = Codec(Awaited, version=2)
 
 
