@@ -123,7 +123,8 @@ class _Cutter:
         if configuration.partitions != len(self._keepers):
             raise PosbookError(f"{topics.journal} has {len(self._keepers)} partitions, not {configuration.partitions}")
         if is_waiting(sequencer):
-            raise _NotYetError("a close is under way, and no backup is taken until a worker has finished it")
+            cause = "a close is under way, or the sequencer waits for a keeper's answer"
+            raise _NotYetError(f"{cause}. No backup is taken until a worker has finished that")
         number, checkpointed = NUMBER.get(sequencer, LAST_NUMBER) or 0, CHECKPOINTEDS.get(sequencer, CHECKPOINTED)
         calendar = CALENDARS.get(sequencer, CALENDAR)
         return Cut(

@@ -30,7 +30,8 @@ from posbook.topology.sequencer.waiting import ForVerdict
 
 _MAY_MISS_INPUT = "an open transaction blocks an input topic, so input that was sent earlier may not be counted"
 _NEVER_ECHOED = ("Text", "EncodedText", "XmlData", "SecureData")
-_WAITS, _MOST_WAITS = b"waits", 200  # the latest close's number, and the waits since
+_WAITS = b"waits"  # the latest close's number, and the waits since
+_MOST_WAITS = 200
 _COUNTS: Codec[tuple[int, int]] = Codec(tuple[int, int], version=2)
 _GROUPS = frozenset({"NoUnderlyings", "NoLegs"})
 
