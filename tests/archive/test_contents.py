@@ -9,7 +9,7 @@ import pytest
 
 from posbook.operations.archive import parquet
 from posbook.operations.archive.columns import SCHEMAS
-from tests.support.archived_book import DATES, FUTURE, SIDES, ArchivedBook, trading_on
+from tests.support.archived_book import CALL, DATES, FUTURE, SIDES, ArchivedBook, trading_on
 from tests.support.fix import adjust, of_kind
 
 _DAY = "strftime(date, '%Y%m%d')"
@@ -147,6 +147,22 @@ def test_a_close_that_was_reopened_is_archived_as_it_was_closed_again(tmp_path, 
     money = "SELECT date, account, a.type, sum(a.amount) FROM {}, unnest(amounts) AS t(a) GROUP BY ALL ORDER BY ALL"
     assert sql(tmp_path, money.format("postings")) == sql(tmp_path, money.format("positions"))
     assert f"reopening of {DATES[1]}" in [line.what for line in book.archived_lines("A1", "CL")]
+
+
+def test_a_close_that_also_mends_a_later_day_has_its_money_on_its_own_date(tmp_path, sql):
+    """The option lapses with the first close, and a sale on the next day had closed it out."""
+    book, expiring = ArchivedBook(tmp_path), CALL.replace("200=202612", f"200={DATES[0]}")
+    book.send(f"35=AE|571=BUY|{expiring}|32=3|31=2|75={DATES[0]}|{SIDES}")
+    book.send(f"35=AL|710=OUT|709=3|712=1|718=2|715={DATES[1]}|1=A1|{expiring}|702=1|703=PA|704=3")
+    book.send(f"35=W|55=IBM|268=1|269=6|270=100|272={DATES[0]}")
+    for date in DATES[:3]:
+        book.close(date)
+    assert book.archive() == DATES[:2]
+    (paid,) = (line for line in book.archived_lines("A1", "IBM") if line.money)
+    assert [change.date for change in paid.changes] == DATES[:2]
+    money = f"SELECT {_DAY}, a.type, a.amount FROM {{}}, unnest(amounts) AS t(a) WHERE account = 'A1'"
+    for table in ("positions", "postings"):
+        assert sql(tmp_path, money.format(table)) == [(DATES[0], "PREM", -600)]
 
 
 def test_no_two_columns_have_one_name():

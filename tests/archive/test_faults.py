@@ -132,3 +132,18 @@ def test_dates_that_left_while_no_archive_was_set_are_named(tmp_path):
 def test_an_archive_is_a_folder_or_s3(place):
     with pytest.raises(ValidationError, match="archive_to must"):
         Settings(archive_to=place, destinations={"server": {"url": "ftp://127.0.0.1/archive"}})
+
+
+def test_a_restored_book_that_reopens_an_archived_close_keeps_its_days(tmp_path):
+    """It is as it was after the second close, which the book that went on has archived."""
+    went_on, restored = ArchivedBook(tmp_path), ArchivedBook(tmp_path)
+    went_on.trade_and_close(*DATES[:3])
+    restored.trade_and_close(*DATES[:2])
+    assert (went_on.archive(), restored.archive()) == (DATES[:2], [])
+    restored.send(f"35=h|336=1|340=2|75={DATES[1]}")
+    restored.send(adjust("MENDED", 7, symbol="NEW", date=DATES[1]))
+    restored.close(DATES[1])
+    restored.trade_and_close(*DATES[2:5])
+    assert [line.request_id for line in restored.kept_lines("A1", "NEW")] == ["MENDED"]
+    with pytest.raises(PosbookError, match=f"is another book's: its close of {DATES[1]}"):
+        restored.archive()

@@ -17,7 +17,7 @@ from posbook.book.instrument import Instrument
 from posbook.book.numbers import plain
 from posbook.book.origin import Origin
 from posbook.book.owner import Owner
-from posbook.book.postings import ByRequest
+from posbook.book.postings import ByClose, ByReopening, ByRequest
 from posbook.book.reports import Report, ReportedTrade
 from posbook.book.trades import Fill
 from posbook.messages.reports import position_body
@@ -96,7 +96,7 @@ def _date(text: str) -> date | None:
 
 
 def _by_name(value: object) -> object:
-    """The book's structs are stored as arrays, which would mean nothing to a reader of the archive."""
+    """Return a value with its structs' fields by name. As stored they are arrays, which would tell a reader nothing."""
     if isinstance(value, Struct):
         return {name: _by_name(each) for name, each in structs.asdict(value).items() if each is not None}
     if isinstance(value, list | tuple):
@@ -172,7 +172,9 @@ class RowMaker:
     def posting(self, posted: Posted, line: HistoryLine) -> Row:
         """Return a posting, whose `line` is given. That is also kept whole, for `explain`."""
         cause = posted.posting.cause
-        row = _position(posted.owner, posted.series, posted.instrument, line.date)
+        # A close may also change a later day, but its money is that of the date that it closes.
+        day = cause.date if isinstance(cause, ByClose | ByReopening) else line.date
+        row = _position(posted.owner, posted.series, posted.instrument, day)
         row |= {"number": line.number, "part": line.part, "time": line.time_ms or None, "what": line.what}
         row |= {"sender": line.sender, "request_id": line.request_id, "reason": line.reason, "refusal": line.refusal}
         if isinstance(cause, ByRequest) and cause.refusal is not None:

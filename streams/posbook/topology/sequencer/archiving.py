@@ -11,9 +11,11 @@ ARCHIVEDS: Codec[Archived] = Codec(Archived)
 def take(context: SequencerContext, told: Archived) -> None:
     """Take the archive's word of how far it has come.
 
-    Word of another archive than the settings', or of a close that this book has not made, changes nothing.
+    Word of another archive than the settings', or of a close that this book has not made, changes nothing. Nor does
+    word of a close that it can still reopen, as a book can that was imported from a backup.
     """
-    is_ours = told.address == context.settings.archive_address() and told.close in context.calendar.close_ids()
+    final = context.calendar.close_ids()[: len(context.calendar.final_closes())]
+    is_ours = told.address == context.settings.archive_address() and told.close in final
     if is_ours and told.close.date > (archived_through(context) or ""):
         context.table.put(ARCHIVED, ARCHIVEDS.encode(told))
 
