@@ -1,6 +1,7 @@
 """verify, export, import and dlq."""
 
 import json
+from contextlib import closing
 
 import pytest
 from confluent_kafka import TopicPartition
@@ -9,8 +10,14 @@ from msgspec import msgpack
 
 from posbook.book.owner import Owner
 from posbook.book.position import POSITIONS
+from posbook.engine.cluster import Cluster
+from posbook.engine.reading import table_at
 from posbook.engine.store import Store, read_only
+from posbook.errors import PosbookError
+from posbook.operations import exporting
+from posbook.settings import Settings
 from posbook.topology.records.bundles import partition_of
+from posbook.topology.sequencer.waiting import AWAITED
 from tests.support.book import Book
 from tests.support.broker import wait_until
 from tests.support.firm import Firm
@@ -97,6 +104,30 @@ def test_a_book_with_unread_input_is_not_exported(worker, workers, firm, tmp_pat
         place = TopicPartition(firm.topic(topic), 0, offset)
         wait_until(lambda place=place: not firm.admin.delete_records([place])[place].exception(), "the deletion")
         assert said in posbook("export", tmp_path / "book.avro", *at(workers)).stderr
+
+
+def test_a_book_whose_sequencer_waits_for_a_keeper_is_not_exported(workers, firm, tmp_path, monkeypatch):
+    """The keeper answers during the export, which takes no number. The imported book would wait for ever."""
+    sequencer = workers.start(partitions=1, sabotage=["take_only", "sequencer"]).ready()
+    firm.send("35=AL|710=L1|709=5|712=1|715=20260317|1=A1|55=CL|167=FUT|200=202612|231=1000|702=1|703=PA|704=1")
+    catch_up, path = exporting.catch_up, tmp_path / "book.avro"
+    with closing(Cluster(Settings(brokers=workers.brokers, prefix=workers.prefix))) as cluster:
+
+        def waits():
+            return bool(table_at(cluster, (firm.topic("sequencer.changelog"), 0), AWAITED.__eq__))
+
+        def let_the_keeper_answer_first(store, cluster, changelog, report):
+            if ".keeper." in changelog[0]:
+                sequencer.stop()
+                workers.start()
+                wait_until(lambda: not waits(), "the answer")
+            catch_up(store, cluster, changelog, report)
+
+        wait_until(waits, "the question")
+        monkeypatch.setattr(exporting, "catch_up", let_the_keeper_answer_first)
+        with pytest.raises(PosbookError, match="not at rest: the sequencer waits for a keeper"):
+            exporting.export(cluster, path, len)
+    assert not path.exists()
 
 
 def test_an_import_refuses_old_input_and_other_partitions(worker, workers, tmp_path):

@@ -9,7 +9,7 @@ tables are read before it and rolled forward to it:
 4. Roll the assemblers over the reports topic, leaving out what comes from after the cut.
 5. Roll the keepers over the journal. The parts that a keeper which stands still would send go to the assemblers.
 
-Steps 1 to 3 are repeated if the sequencer is amid a close, or if a keeper moves and then stops short of the cut.
+Steps 1 to 3 are repeated if the sequencer waits for its keepers, or if a keeper moves and then stops short of the cut.
 """
 
 import time
@@ -42,7 +42,7 @@ from posbook.topology.records.journal import (
 )
 from posbook.topology.sequencer.context import CHECKPOINTED, CHECKPOINTEDS, LAST_NUMBER
 from posbook.topology.sequencer.stage import IMPORTING
-from posbook.topology.sequencer.waiting import is_waiting
+from posbook.topology.sequencer.waiting import waiting_for
 from posbook.topology.topics.lost_topics import check_table, lasting_ids, refuse_a_loss
 from posbook.topology.topics.names import Topics
 
@@ -122,9 +122,8 @@ class _Cutter:
             raise PosbookError("no worker has run on this book yet")
         if configuration.partitions != len(self._keepers):
             raise PosbookError(f"{topics.journal} has {len(self._keepers)} partitions, not {configuration.partitions}")
-        if is_waiting(sequencer):
-            cause = "a close is under way, or the sequencer waits for a keeper's answer"
-            raise _NotYetError(f"{cause}. No backup is taken until a worker has finished that")
+        if (awaited := waiting_for(sequencer)) is not None:
+            raise _NotYetError(f"{awaited}, and no backup is taken until a worker has finished that")
         number, checkpointed = NUMBER.get(sequencer, LAST_NUMBER) or 0, CHECKPOINTEDS.get(sequencer, CHECKPOINTED)
         calendar = CALENDARS.get(sequencer, CALENDAR)
         return Cut(
@@ -145,7 +144,10 @@ class _Cutter:
         )
 
     def _places(self, serials: list[int], configuration: Configure) -> list[KeeperPlace]:
-        """A journal with no checkpoint yet is cut at its end, which holds only while the sequencer stands still."""
+        """Return where the cut is on each journal partition.
+
+        A journal with no checkpoint yet is cut at its end, which holds only while the sequencer stands still.
+        """
         topics = self._topics
         settled_ends(self._cluster, [(topics.journal, each) for each in range(len(serials))], self._report)
         places = [self._place(partition, serial) for partition, serial in enumerate(serials)]

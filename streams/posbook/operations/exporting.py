@@ -15,8 +15,8 @@ from posbook.operations.export_file import TableEntry
 from posbook.sinks import local
 from posbook.storage.table import Readable
 from posbook.topology.records.journal import CHECKPOINT_KEY, CONFIGURATION_KEY, Restore
-from posbook.topology.sequencer.close_state import CLOSING
 from posbook.topology.sequencer.context import CHECKPOINTED, LAST_NUMBER
+from posbook.topology.sequencer.waiting import waiting_for
 from posbook.topology.topics.lost_topics import check_table, refuse_a_loss
 from posbook.topology.topics.names import Topics
 
@@ -52,7 +52,7 @@ def is_exported(key: bytes, value: bytes, partition: int) -> bool:
 
 
 def _check_finished(cluster: Cluster, table: Readable, sources: list[TopicPartition]) -> None:
-    """An open transaction is waited for first, since it may commit records."""
+    """Raise unless a table has applied all of its sources. An open transaction is waited for, as it may commit."""
     if place := open_transaction_among(cluster, sources):
         raise PosbookError(f"the book is not at rest: {place[0]} has an open transaction. {_ADVICE}")
     described = cluster.describe({name for name, _ in sources})
@@ -74,8 +74,8 @@ def _entries(cluster: Cluster, report: Report) -> Iterator[TableEntry]:
         check_table(cluster, topics, sequencer)
         if sequencer.get(CONFIGURATION_KEY) is None:
             raise PosbookError("no worker has run on this book yet")
-        if sequencer.get(CLOSING) is not None:
-            raise PosbookError(f"the book is not at rest: a close is under way. {_ADVICE}")
+        if (awaited := waiting_for(sequencer)) is not None:
+            raise PosbookError(f"the book is not at rest: {awaited}. {_ADVICE}")
         _check_finished(cluster, sequencer, sources)
         number = sequencer.get(LAST_NUMBER)
         yield from (

@@ -44,6 +44,8 @@ class MustWaitError(Exception):
     """The message in hand has changed nothing, and is to be taken again when the keeper has answered."""
 
 
-def is_waiting(table: Readable) -> bool:
-    """Tell whether a sequencer's table is one that waits for its keepers, and so is not a cut of the whole book."""
-    return table.get(CLOSING) is not None or table.get(AWAITED) is not None
+def waiting_for(table: Readable) -> str | None:
+    """Return in words why a sequencer's table waits for its keepers, if it does. It is then not a cut of the book."""
+    if table.get(CLOSING) is not None:
+        return "a close is under way"
+    return None if table.get(AWAITED) is None else "the sequencer waits for a keeper's answer"
