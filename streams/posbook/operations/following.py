@@ -14,8 +14,6 @@ from posbook.topology.records.journal import Checkpoint, Command, Configure, Res
 from posbook.topology.records.resumable import CURSOR, CURSORS, Cursor, Progress
 from posbook.topology.topics.names import Topics
 
-_WRITES_IN_MEMORY = 20_000
-
 
 class Follower:
     """Follows the journal up to the very command that a table has reached, and replays it while the rules are these."""
@@ -48,13 +46,10 @@ class Follower:
             where = f"journal partition {self._partition}, offset {offset}"
             faults.append(fault(self._partition, f"{where}: the replay stops, as {error}"))
             self._replay = None
-        if len(replay.transaction.writes) > _WRITES_IN_MEMORY:
-            self.finish()
 
     def finish(self) -> Readable | None:
-        """Return the table that the replay gives so far, or None if there was none."""
+        """Return the table that the replay gives, or None if there was none."""
         if self._replay is None:
             return None
-        self._into.write(self._replay.transaction.writes.items(), 0, is_current=True)
-        self._replay.begin()
+        self._replay.flush()
         return self._into

@@ -32,7 +32,6 @@ from posbook.topology.replies.outbox import Outbox
 from posbook.topology.topics.names import Topics
 
 CHUNK_BYTES = 4 << 20
-_NEVER_FULL = 1 << 62
 
 
 def journal_of(cluster: Cluster, partition: int, start: int = 0) -> Iterator[Record]:
@@ -61,7 +60,7 @@ def commands_in(records: Iterable[Record]) -> Iterator[tuple[int, int, Raw, Comm
 
 class _Silence(Outbox):
     def reply(self, *arguments: object, **keywords: object) -> None:
-        """Replies change nothing in the table."""
+        """Drop the reply, which changes nothing in the table."""
 
 
 @cache
@@ -78,7 +77,7 @@ def scratch_keeper(table: Readable, configuration: Command) -> Keeper:
     identity = configuration.rules.identity
     settings = Settings(account_roles=identity.account_roles, exchange_in_identity=identity.exchange_in_identity)
     keeper = Keeper(settings, silent_outbox(), TaskContext(0, configuration.partitions, table, lambda _: None))
-    keeper.start(Transaction(table, _NEVER_FULL))
+    keeper.start(Transaction(table, CHUNK_BYTES))
     return keeper
 
 
@@ -92,22 +91,24 @@ def upgrade_copy(table: Store) -> None:
 
 
 class Replay:
-    """Applies commands on top of a table. `transaction` holds all that has been applied since `begin`."""
+    """Applies commands to a store, a transaction's worth at a time, so that not even a close is held in memory."""
 
-    def __init__(self, base: Readable) -> None:
-        self._base = base
-        self.keeper: Keeper | None = None
-        self.begin()
-
-    def begin(self) -> None:
-        self.transaction = Transaction(self._base, _NEVER_FULL)
+    def __init__(self, store: Store) -> None:
+        self._store, self._transaction = store, Transaction(store, CHUNK_BYTES)
+        self._keeper: Keeper | None = None
 
     def apply(self, item: Raw, command: Command) -> None:
-        if self.keeper is None:
-            self.keeper = scratch_keeper(self._base, CONFIGURATIONS.get(self._base, CONFIGURATION_KEY) or command)
-        if isinstance(command, Request) and not command.subscription:
-            self.keeper.book.changed = []
-            return  # a snapshot only reads
-        with localcontext(EXACT), self.keeper.working_in(self.transaction):
-            self.keeper.apply(item, Progress(), self.transaction)
-        self.transaction.sends.clear()
+        """Apply the next command, whose bytes are `item`. The store may lack some of it until `flush`."""
+        if self._keeper is None:
+            self._keeper = scratch_keeper(self._store, CONFIGURATIONS.get(self._store, CONFIGURATION_KEY) or command)
+        progress, is_finished = Progress(), isinstance(command, Request) and not command.subscription  # it only reads
+        while not is_finished:
+            with localcontext(EXACT), self._keeper.working_in(self._transaction):
+                is_finished = self._keeper.apply(item, progress, self._transaction)
+            if self._transaction.is_full():
+                self.flush()
+
+    def flush(self) -> None:
+        """Write to the store all that has been applied."""
+        self._store.write(self._transaction.writes.items(), 0, is_current=True)
+        self._transaction = Transaction(self._store, CHUNK_BYTES)
