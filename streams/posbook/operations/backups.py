@@ -49,7 +49,7 @@ class Listed(NamedTuple):
 
 
 def _entries(copies: Copies) -> Iterator[TableEntry]:
-    """The engine's own keys, which start with a zero byte, are left out: the header has what they hold."""
+    """Yield every table's entries but the engine's, which start with a zero byte. The header has what those hold."""
     for key, value in copies.sequencer.scan(b"", b"\x01"):
         yield TableEntry("sequencer", key, value, 0)
     for partition, table in enumerate(copies.keepers):
@@ -97,7 +97,7 @@ def write_to(
 
 
 def _book_name(cluster: Cluster) -> str:
-    """A book that is made again under the same prefix has another journal, and so another name."""
+    """Return how the names of a book's backups start. One that is made again under its prefix gets another."""
     journal = places_of(cluster, Topics(cluster.settings.prefix).journal)[0][0]
     return f"{cluster.settings.prefix}_{sha256(cluster.describe([journal])[journal][0].encode()).hexdigest()[:8]}"
 

@@ -59,7 +59,7 @@ def differences_between(partition: int, table: Readable, replayed: Readable) -> 
 
 
 def _side_by_side(first: Readable, second: Readable) -> Iterator[tuple[bytes, bytes | None, bytes | None]]:
-    """The book's own entries: not the engine's, which start with a zero byte, nor the cursor."""
+    """Yield each key with its value in both tables. The engine's keys and the cursor are left out."""
     lefts, rights = ((entry for entry in table.scan(b"", b"\x01") if entry[0] != CURSOR) for table in (first, second))
     left, right = next(lefts, None), next(rights, None)
     while left or right:
@@ -88,7 +88,7 @@ def _day(day: Day) -> str:
 
 
 def _value(key: bytes, value: bytes | None) -> str | None:
-    """The hash tells two apart that differ in something that is not shown."""
+    """Return a value in words, with a hash that tells two apart where they differ in what is not shown."""
     if value is None:
         return None
     try:

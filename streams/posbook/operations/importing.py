@@ -94,7 +94,10 @@ def import_book(cluster: Cluster, path: Path, report: Report) -> int:
 
 
 def _belongs_in_a_new_book(entry: TableEntry) -> bool:
-    """A backup also holds places in the old book's topics, and each keeper's copy of what all keepers hold."""
+    """Tell whether an entry is imported.
+
+    A backup also holds places in the old book's topics, and each keeper's copy of what all keepers hold.
+    """
     if entry.table == "sequencer":
         return entry.key != CHECKPOINTED and not entry.key.startswith(UNFINISHED)
     return entry.table != "keeper" or is_exported(entry.key, entry.value, entry.partition or 0)

@@ -18,7 +18,7 @@ _NICENESS = 10
 
 
 def _exit_with_the_worker(scratch: str) -> None:
-    """The worker holds the other end of standard input, which therefore ends however the worker does."""
+    """Exit when standard input ends. The worker holds its other end, so it ends however the worker does."""
     while os.read(sys.stdin.fileno(), 1):
         pass
     shutil.rmtree(scratch, ignore_errors=True)

@@ -139,7 +139,7 @@ class Verification:
         raise amid
 
     def _is_amid_a_change(self, partition: int, table: Readable) -> bool:
-        """A request that is half answered has changed nothing yet."""
+        """Tell whether a command is half applied to a table. A request that is half answered has changed nothing."""
         if upgrade.is_under_way(table):
             return True
         if (cursor := CURSORS.get(table, CURSOR)) is None or cursor.progress == Progress():
@@ -173,7 +173,7 @@ class Verification:
 
 
 def _discrepancies(table: Readable) -> Iterator[audit.Discrepancy]:
-    """A table that this release has not yet touched is given its postings on a copy."""
+    """Yield what does not add up. A table that is not yet upgraded is given its postings on a copy."""
     if not upgrade.is_due(table):
         yield from audit.discrepancies(table)
         return

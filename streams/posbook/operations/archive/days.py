@@ -58,7 +58,10 @@ class ClosedDays:
             yield _ACCOUNT + f"{owner.account}\0{owner.firm}\0".encode(), msgpack.encode((partition, owner))
 
     def _postings_of(self, partition: int, book: Book) -> Iterator[tuple[bytes, bytes]]:
-        """It also notes each date with a booking, which a posting of a later close may have made."""
+        """Yield the sorting entry of each posting that is due.
+
+        It also notes each date with a booking, which a posting of a later close may have made.
+        """
         for key, value in book.table.scan(POSTING):
             posting = POSTINGS.decode(value)
             self._dates.update(entry.date for entry in posting.entries)

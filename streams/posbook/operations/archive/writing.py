@@ -142,7 +142,10 @@ class _CloseWriter:
             return self._publish(index_file(self._ordinal), stream, 0)
 
     def _publish(self, place: Place, stream: BufferedRandom, oversized: int) -> File:
-        """A whole file from an earlier attempt stands, even if another release of pyarrow gave it other bytes."""
+        """Publish a file, and return its entry for the manifest.
+
+        A whole file from an earlier attempt stands, even if another release of pyarrow gave it other bytes.
+        """
         sink = self._catalog.sink(place.table)
         with suppress(OSError):  # a part that stays is in nobody's way
             sink.clear_leftovers(place.folder, place.name)
