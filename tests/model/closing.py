@@ -21,7 +21,7 @@ def money(market, instrument, position, date):
 
     if terms.kind == "FUT" and (price := market.price(instrument, date)) is not None:
         long, short = (position.final(market.closed, side) + since("adjusted", side) for side in (LONG, SHORT))
-        prior = market.prior_price(instrument, market.first_open() or position.first_date(date))
+        prior = market.prior_price(instrument, market.first_open() or min(position.first_booked, date))
         amounts["SMTM"] = 0 if prior is None else (long - short) * (price - prior) * terms.multiplier
         amounts["TVAR"] = (since("bought") * price - since("paid")) * terms.multiplier
         amounts["FMTM"] = amounts["SMTM"] + amounts["TVAR"]

@@ -34,6 +34,7 @@ class Position:
     def __init__(self):
         self.days = defaultdict(Counter)  # date: (name, side): quantity
         self.money = {}  # by the date of the close
+        self.first_booked = "99991231"  # a date, even if what was booked on it is undone
         self.log = []  # each entry, with the number of its message
         self.cut_at = 0  # the number of the last message that cut a pledge or an abandonment
         self.mended_at = 0  # the number of the last message that had to put netting back
@@ -49,9 +50,6 @@ class Position:
 
     def onward(self, date):
         return [date, *sorted(later for later in self.days if later > date)]
-
-    def first_date(self, default):
-        return min((date for date, day in self.days.items() if any(day.values())), default=default)
 
     def unpledged(self, date):
         return self.final(date, LONG) - self.total("pledged", date)
@@ -188,6 +186,8 @@ class Account:
             self.reverse(self.entries)
             raise
         self.latest = max([self.latest, *(entry[1] for entry in self.entries)])
+        for instrument, date, *_ in self.entries:
+            self.positions[instrument].first_booked = min(self.positions[instrument].first_booked, date)
         self.market.steps.append(step)
 
     def net(self, instrument, date, quantity):
