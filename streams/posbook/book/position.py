@@ -98,21 +98,18 @@ class Position:
         self.posted: list[Entry] = []
         self.undoing = 0
         self.price: Decimal | None = None
-        is_new = not isinstance(stored, PositionRecord)
         record = stored if isinstance(stored, PositionRecord) else PositionRecord(stored, _NO_DAY)
-        self.instrument, self.firm_terms, self.earlier_terms = (
-            record.instrument,
-            record.firm_terms,
-            record.earlier_terms,
-        )
-        self.days = [] if is_new else [record.latest]
-        self.last_posting, self.oldest_date, self.previous_date = (
-            record.last_posting,
-            record.oldest_date,
-            record.previous_date,
-        )
+        self.days = [] if record.latest is _NO_DAY else [record.latest]
+        self.instrument = record.instrument
+        self.last_posting = record.last_posting
+        self.oldest_date = record.oldest_date
+        self.previous_date = record.previous_date
+        self.firm_terms = record.firm_terms
         self.clearing_organization = record.clearing_organization
-        self.renetted_by, self.cut_by, self.cash_until = record.renetted_by, record.cut_by, record.cash_until
+        self.renetted_by = record.renetted_by
+        self.cash_until = record.cash_until
+        self.earlier_terms = record.earlier_terms
+        self.cut_by = record.cut_by
 
     def since(self, date: str) -> list[Day]:
         """Return the days that have a record, from `date` on."""

@@ -57,8 +57,10 @@ def read_submission(
         get("PosMaintAction"),
         digest(message),
     )
-    request.text, request.refusal = kept_text(fields), refusal
-    if request.transaction_type == _PLEDGE or not _DETAILS.isdisjoint(fields):
+    request.refusal = refusal
+    if "Text" in fields:
+        request.text = kept_text(fields)
+    if request.transaction_type == _PLEDGE or not fields.keys().isdisjoint(_DETAILS):
         request.details = _details(fields)
     return Submission(number, time_ms, owner, request, instrument, content, partial(matches_digest, message), rights)
 

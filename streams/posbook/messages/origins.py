@@ -16,7 +16,7 @@ def party_with_role(fields: Fields, role: str) -> str | None:
 
 def read_origin(fields: Fields) -> Origin | None:
     """Return what a message or a trade's side says of whose business it is, if it says anything."""
-    organization = party_with_role(fields, CLEARING_ORGANIZATION) if "NoPartyIDs" in fields else None
+    organization = party_with_role(fields, CLEARING_ORGANIZATION)
     if organization is None and "AccountType" not in fields and "AcctIDSource" not in fields:
         return None
     return Origin(fields.get("AccountType"), fields.get("AcctIDSource"), organization)

@@ -94,7 +94,7 @@ def take_maintenance(context: SequencerContext, arrival: Arrival) -> None:
 def _says_something_new(context: SequencerContext, command: Maintain) -> bool:
     """Most ALs name only what the sequencer knows already, and need not be read in full."""
     fields, is_operator = command.message.fields, command.rights.is_operator
-    is_simple = _GROUPS.isdisjoint(fields) and party_with_role(fields, CLEARING_ORGANIZATION) is None
+    is_simple = fields.keys().isdisjoint(_GROUPS) and party_with_role(fields, CLEARING_ORGANIZATION) is None
     of_account = (command.owner, fields.get("AccountType"))
     of_terms = tuple(map(fields.get, TERMS)) if is_operator else ()
     if is_simple and of_account in context.nothing_new and of_terms in context.nothing_new:
