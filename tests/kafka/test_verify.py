@@ -145,11 +145,15 @@ def test_commands_of_other_rules_are_summed_and_never_replayed(book, workers):
     worker = workers.start().ready()
     book.adjust()
     said = book.said("--backup", of_older_rules)
+    assert said.startswith("the sums add up, but nothing was replayed: ") and "agree" not in said
     assert "Not used: older.avro" in said
     assert "Replayed: nothing" in said and "`posbook backup` would let" in said
     backup = book.back_up("newer.avro")
+    assert book.said("--backup", backup).startswith("the tables agree with the backup: 0 commands")
     book.adjust()
-    assert "sequence numbers after 2 up to 3. Replayed: from the backup newer.avro" in book.said("--backup", backup)
+    said = book.said("--backup", backup)
+    assert said.startswith("the tables agree with the journal: ")
+    assert "sequence numbers after 2 up to 3. Replayed: from the backup newer.avro" in said
     worker.stop()
     with book.changed("keeper", CHECKPOINT_KEY, CHECKPOINTS.encode(Checkpoint(99, 0, 0))), book.with_a_wrong_position():
         checkpoint, position = book.verify()

@@ -52,9 +52,19 @@ def verify(
     if coverage.behind and not (coverage.commands or coverage.entries or count):
         since = " since the backup" if coverage.backup else ""
         raise PosbookError(f"no keeper has applied anything{since} yet, so there is nothing to verify; start a worker")
-    verdict = f"{count:,} difference{'s' * (count != 1)}" if count else "the tables agree with the journal"
+    verdict = f"{count:,} difference{'s' * (count != 1)}" if count else _agreement(coverage)
     print(f"{verdict}: {'. '.join(_sentences(coverage))}", file=sys.stderr if as_json else sys.stdout)
     raise Exit(int(bool(count)))
+
+
+def _agreement(coverage: Coverage) -> str:
+    """Say what `verify` has shown by finding no difference. Scripts look for the words after a whole replay."""
+    if coverage.of_other_rules:
+        is_all = len(coverage.of_other_rules) == coverage.partitions
+        return f"the sums add up, but {'nothing was' if is_all else 'only some partitions were'} replayed"
+    if coverage.backup and not coverage.commands:
+        return "the tables agree with the backup"
+    return "the tables agree with the journal"
 
 
 def _sentences(coverage: Coverage) -> Iterator[str]:
