@@ -163,6 +163,29 @@ def test_a_close_that_also_mends_a_later_day_has_its_money_on_its_own_date(tmp_p
     money = f"SELECT {_DAY}, a.type, a.amount FROM {{}}, unnest(amounts) AS t(a) WHERE account = 'A1'"
     for table in ("positions", "postings"):
         assert sql(tmp_path, money.format(table)) == [(DATES[0], "PREM", -600)]
+    filed = "SELECT DISTINCT strftime(close_date, '%Y%m%d') FROM {} WHERE account = 'A1' AND len(amounts) > 0"
+    assert [sql(tmp_path, filed.format(table)) for table in ("positions", "postings")] == [
+        [(day,)] for day in DATES[:2]
+    ]
+
+
+@pytest.mark.parametrize("history_days", [0, 1])
+def test_an_option_that_is_traded_after_its_expiry_is_archived_with_its_terms(tmp_path, sql, history_days):
+    book, name = ArchivedBook(tmp_path, history_days=history_days), f"55=IBM|200={DATES[0]}|201=1|202=150"
+    book.send(f"35=d|{name}|231=100|15=USD|711=1|311=IBM")
+    book.send(f"35=W|55=IBM|268=1|269=6|270=100|272={DATES[0]}")
+    book.send(f"35=W|{name}|268=1|269=6|270=0.5|272={DATES[0]}")
+    for date in DATES:
+        if date in DATES[:3]:
+            book.send(f"35=AE|571=T{date}|{name}|32=3|31=2|75={DATES[0]}|{SIDES}")
+        book.close(date)
+        book.archive()
+    assert book.calendar().kept_from > DATES[2]
+    for table in ("positions", "trades"):
+        rows = sql(tmp_path, f"SELECT {_DAY}, multiplier, currency FROM {table} WHERE account = 'A1' ORDER BY 1")
+        assert rows == [(date, "100", "USD") for date in DATES[:3]]
+    priors = f"SELECT prior_price FROM positions WHERE account = 'A1' AND {_DAY} > '{DATES[0]}'"
+    assert sql(tmp_path, priors) == [(Decimal("0.5"),)] * 2
 
 
 def test_no_two_columns_have_one_name():

@@ -119,3 +119,33 @@ def test_a_missing_or_damaged_file_is_an_error_and_not_a_shorter_history(month, 
     file.unlink()
     with pytest.raises(PosbookError, match=f"{path[:13]}"):
         book.archived_lines("A1", "IBM")
+
+
+def test_an_archive_that_is_set_on_a_running_book_starts_with_what_is_brought_forward(tmp_path, sql):
+    """IBM moves before the archive's first close, LATER after it and IDLE never. FLAT has nothing to bring."""
+    book = ArchivedBook(None)
+    for symbol in ("IBM", "LATER", "IDLE", "FLAT"):
+        book.send(adjust(f"OLD{symbol}", 100, symbol=symbol, date=DATES[0]))
+    book.send(adjust("OUT", -100, symbol="FLAT", date=DATES[0]))
+    for date in DATES[:3]:
+        book.close(date)
+    book.change(archive_to=str(tmp_path))
+    for date, symbol in zip(DATES[3:], ("IBM", "LATER", "FLAT"), strict=True):
+        book.send(adjust(f"NEW{symbol}", 1, symbol=symbol, date=date))
+        book.close(date)
+        book.archive()
+    book.close("20260310")
+    book.archive()
+
+    def history(symbol):
+        return [
+            (line.request_id or line.what, line.long) for line in book.archived_lines("A1", symbol, everything=False)
+        ]
+
+    assert history("IBM") == [("brought forward", 100), ("NEWIBM", 101)]
+    assert history("LATER") == [("brought forward", 100), ("NEWLATER", 101)]
+    assert history("IDLE") == [("brought forward", 100)]
+    assert history("FLAT") == [("NEWFLAT", 1)]
+    booked = "if(what = 'brought forward', long, list_sum([c.long FOR c IN changes]))"
+    held = sql(tmp_path, "SELECT symbol, long FROM positions WHERE date = '2026-03-09' ORDER BY 1")
+    assert len(held) == 4 and sql(tmp_path, f"SELECT symbol, sum({booked}) FROM postings GROUP BY 1 ORDER BY 1") == held

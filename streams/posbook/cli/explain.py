@@ -52,7 +52,8 @@ def explain(
         kept = _history(loaded, account, symbol, firm, sender, timeout)
         archived, has_more = _archived(loaded, account, symbol, firm, sender, since or "", everything)
     in_archive = {(line.firm, line.series) for line in archived}
-    kept = [line for line in kept if line.number or (line.firm, line.series) not in in_archive]  # brought forward
+    # What the tables bring forward, which has no number, is the sum of lines that the archive has.
+    kept = [line for line in kept if line.number or (line.firm, line.series) not in in_archive]
     merged = {line.order(): line for line in (*archived, *kept) if not since or line.date >= since}
     lines = sorted(merged.values(), key=HistoryLine.order)
     wanted = [line for line in lines if everything or line.moves_quantity()]

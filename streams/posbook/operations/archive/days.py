@@ -4,17 +4,18 @@ from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 
-from msgspec import msgpack
+from msgspec import msgpack, structs
 
-from posbook.book import postings, reports
+from posbook.book import history, postings, reports
 from posbook.book.book import Book
+from posbook.book.dates import shifted
 from posbook.book.history import Posted
 from posbook.book.keys import ACCOUNT, POSITION, POSTING, REFUSED
 from posbook.book.ledger import Ledger
 from posbook.book.maintenance import REFUSED_INSTRUMENTS
 from posbook.book.owner import Owner
 from posbook.book.position import POSITIONS
-from posbook.book.postings import POSTINGS
+from posbook.book.postings import POSTINGS, BeforePostings, Link
 from posbook.book.reports import Level, Query, Report, ReportedTrade
 from posbook.engine.store import Store
 from posbook.operations.copies import BATCH_ENTRIES
@@ -34,7 +35,8 @@ def symbol_of(series: str) -> str:
 class ClosedDays:
     """The days of some closes, given by their dates in order, that follow the date `after` with none between.
 
-    `after` is None for an archive's first close, which takes every earlier posting. It fills the empty store `scratch`.
+    `after` is None for an archive's first close, which takes every earlier posting, and what each position brings
+    forward from the days that are gone. It fills the empty store `scratch`.
     """
 
     def __init__(self, books: Sequence[Book], after: str | None, closes: list[str], scratch: Store) -> None:
@@ -43,6 +45,8 @@ class ClosedDays:
         for partition, book in enumerate(books):
             self._sort(self._accounts_of(partition, book))
             self._sort(self._postings_of(partition, book))
+            if after is None and book.calendar.kept_from:
+                self._sort(self._openings_of(partition, book))
 
     def _sort(self, entries: Iterator[tuple[bytes, bytes]]) -> None:
         while batch := list(islice(entries, BATCH_ENTRIES)):
@@ -66,10 +70,23 @@ class ClosedDays:
             posting = POSTINGS.decode(value)
             self._dates.update(entry.date for entry in posting.entries)
             if (close := self._close_of(posting.date)) is not None:
-                owner, series = _split(postings.position_key_in(key))
-                order = f"{close}{owner.account}\0{symbol_of(series)}\0{owner.firm}\0{series}\0".encode()
-                link = posting.link.number.to_bytes(8) + posting.link.part.to_bytes(4)
-                yield _POSTING + order + link, msgpack.encode((partition, key, value))
+                yield _sorting_key(close, key, posting.link), msgpack.encode((partition, key, value))
+
+    def _openings_of(self, partition: int, book: Book) -> Iterator[tuple[bytes, bytes]]:
+        """Yield a sorting entry for what each position held before its oldest posting that is kept.
+
+        An upgrade stores such a posting, and `_postings_of` finds that one.
+        """
+        last_gone = shifted(book.calendar.kept_from, -1)
+        for account_key, _ in book.table.scan(ACCOUNT):
+            for _, posted in history.walk(book.table, Owner.of(account_key[len(ACCOUNT) :]), None):
+                if posted is None or posted.posting.cause != BeforePostings(is_opening=True):
+                    continue
+                opening = structs.replace(posted.posting, date=last_gone)
+                key = postings.key_of(posted.owner.key() + posted.series.encode(), opening.link)
+                if book.table.get(key) is None:
+                    place = msgpack.encode((partition, key, POSTINGS.encode(opening)))
+                    yield _sorting_key(self._closes[0], key, opening.link), place
 
     def dates(self, close: str) -> list[str]:
         """Return a close's date, and those since the close before it that have bookings and are still kept."""
@@ -108,6 +125,12 @@ class ClosedDays:
                 record = POSITIONS.get(table, POSITION + position_key)
                 instrument = None if record is None else record.instrument
             yield Posted(*_split(position_key), instrument, posting)
+
+
+def _sorting_key(close: str, posting_key: bytes, link: Link) -> bytes:
+    owner, series = _split(postings.position_key_in(posting_key))
+    order = f"{close}{owner.account}\0{symbol_of(series)}\0{owner.firm}\0{series}\0".encode()
+    return _POSTING + order + link.number.to_bytes(8) + link.part.to_bytes(4)
 
 
 def _split(position_key: bytes) -> tuple[Owner, str]:
