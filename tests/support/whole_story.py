@@ -88,8 +88,7 @@ STORY = [
     trade("T8", ES, 4, 102, TUE, "552=1|54=2|1=A1"),
     request("G1", 6, "55=IBM", 45, TUE),
     trade("K3", f"55=SPX|541={MON}|201=1|202=5050|231=10|1193=C|711=1|311=SPX", 1, 2, TUE),
-    adjust("K4", 1, account="E5", symbol="NG|200=202606|207=XNYM", date=TUE),
-    f"35=W|55=NG|200=202606|268=1|269=6|270=3|272={TUE}",
+    adjust("K4", 1, account="E5", symbol="ES|200=202606|207=XCME", date=TUE),
     *prices(TUE, 101.5, 161),
     close(TUE),
     # Wednesday is open, and Thursday has begun.
