@@ -34,7 +34,8 @@ class Market:
 
     def price(self, instrument, date, for_option=None):
         """Return the price that a close of the date uses, which is no later than the expiry. None if it is unknown."""
-        return self.prices[instrument].get(min(date, self.expiry(for_option or instrument, date)))
+        expiries = (self.expiry(each, date) for each in (instrument, for_option or instrument))
+        return self.prices[instrument].get(min(date, *expiries))
 
     def underlying_price(self, option, date):
         return self.price(self.terms[option].underlying, date, option)
