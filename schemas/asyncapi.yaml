@@ -376,6 +376,32 @@ components:
         unbalanced_money: {type: array, items: {$ref: '#/components/schemas/UnbalancedMoney'}}
         warnings: {type: array, items: {type: string}}
         warnings_count: {type: integer, default: 0}
+        price_moves:
+          type: array
+          description: The 20 largest moves among the prices that the close uses, and the largest first.
+          items: {$ref: '#/components/schemas/PriceChange'}
+        gross_money:
+          type: object
+          description: By currency.
+          additionalProperties: {$ref: '#/components/schemas/GrossMoney'}
+
+    PriceChange:
+      type: object
+      description: A price that the close uses, against the one before.
+      required: [instrument, earlier_price, price]
+      properties:
+        instrument: {type: string}
+        earlier_price: {type: string}
+        price: {type: string}
+        percent: {type: string, description: Rounded to two decimals. Absent if the earlier price is 0.}
+
+    GrossMoney:
+      type: object
+      description: What positions pay in one currency, and what they collect, before rounding.
+      required: [paid, collected]
+      properties:
+        paid: {type: string}
+        collected: {type: string}
 
     Imbalance:
       type: object

@@ -1,7 +1,7 @@
 from rich.console import Console
 
 from posbook.cli.close_display import close_summary
-from posbook.topology.replies.summaries import Imbalance, Summary, UnbalancedMoney
+from posbook.topology.replies.summaries import GrossMoney, Imbalance, PriceChange, Summary, UnbalancedMoney
 
 
 def screen(summary):
@@ -29,6 +29,14 @@ def test_a_brokers_thousands_of_imbalances_fit_on_one_screen():
         "USD money sums to 12.5, not to zero: [red]F A0, [red]F A1, [red]F A2, ...",
         "warning: [bold]odd",
     ]
+
+
+def test_the_gross_money_and_the_five_largest_moves_are_shown():
+    moves = [PriceChange("CL", "0", "3"), *(PriceChange(f"S{n}", "5001", "50122.5", "902.25") for n in range(19))]
+    summary = Summary("dry run", "20260317", price_moves=moves, gross_money={"USD": GrossMoney("7", "9")})
+    rows = [line.split() for line in screen(summary).splitlines() if line.strip()]
+    assert ["USD", "7", "9"] in rows
+    assert rows[-5:] == [["CL", "0", "3"], *([f"S{n}", "5001", "50122.5", "902.25"] for n in range(4))]
 
 
 def test_a_close_with_nothing_to_tell_is_one_line():

@@ -57,6 +57,7 @@ def test_a_terminal_sees_the_dry_run_and_is_asked(workers, firm, at):
     before_the_question = screen.partition("[y/N]")[0]
     assert f"close with it: {EARLIER}" in before_the_question
     assert "longs and shorts differ in 1 series" in before_the_question
+    assert "Gross money" in before_the_question
     assert "USD money sums to 100, not to zero" in before_the_question
     assert (code, is_closed(firm)) == (1, False)
 

@@ -46,6 +46,18 @@ def price_of(book: Book, instrument: Instrument, date: str, option: Instrument |
     return price
 
 
+def move_to(book: Book, series: str, date: str) -> tuple[Decimal, Decimal] | None:
+    """Return a series' earlier price and its price of `date`, if both are known and they differ.
+
+    For an open date, the earlier price is that at the last close. Failing that, it is the last one before `date`.
+    """
+    listing, day_before = book.listings[series], shifted(date, -1)
+    earlier, price = listing.price_up_to(min(book.calendar.last_closed, day_before)), listing.prices.get(date)
+    if earlier is None:
+        earlier = listing.price_up_to(day_before)
+    return None if earlier is None or price is None or earlier == price else (earlier, price)
+
+
 def prior_price(book: Book, series: str, date: str, first_booked: str) -> Decimal | None:
     """Return the price at the close before `date`, or else the last one before the first date that closes with it.
 

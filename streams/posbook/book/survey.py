@@ -9,7 +9,7 @@ from posbook.book.book import Book
 from posbook.book.day import Day
 from posbook.book.entries import AmountType, Basis, ExerciseTermsEntry, Row
 from posbook.book.instrument import Instrument
-from posbook.book.numbers import ZERO, exact
+from posbook.book.numbers import ZERO, exact, plain
 from posbook.book.options import Contract
 from posbook.book.position import Position
 from posbook.book.refusals import Reason, RefusedError
@@ -24,6 +24,14 @@ class Exercises(Struct):
     decided: Decimal
 
 
+class UsedPrice(Struct):
+    """A series whose price of `date` the close takes."""
+
+    series: str
+    date: str
+    instrument: Instrument
+
+
 class Survey(Struct):
     """`money` is by currency, before rounding, and without the close's own exercises; one of those brings `worth`."""
 
@@ -36,6 +44,8 @@ class Survey(Struct):
     obstacles: list[str] = []
     warnings: list[str] = []
     earlier_prices: list[tuple[str, str]] = []  # each series and date of a price that is taken from an earlier day
+    used_prices: list[UsedPrice] = []
+    holder_warnings: list[str] = []  # those that are shown with the accounts that they concern
 
 
 @exact
@@ -43,13 +53,18 @@ def survey(book: Book, position: Position, date: str) -> Survey:
     """Return what a close of `date` would find in a position."""
     terms, days = book.terms(position), money.open_days(book, position, date)
     found = Survey(terms, days[-1] if days else position.as_of(date), days)
+    has_earned = False
     try:
         due = money.unrounded(book, position, terms, date)
         found.money = {
             currency: money.total_of(each) for currency, each in due.by_currency(terms.money_currency()).items()
         }
-        if AmountType.TRADE_VARIATION in due.amounts and AmountType.START_OF_DAY_VARIATION not in due.amounts:
-            found.warnings.append(f"{terms.label()} has no earlier price, so what was adjusted into it earns no SMTM")
+        has_earned = any(amount for name, amount in due.amounts.items() if name is not AmountType.CASH)
+        if AmountType.TRADE_VARIATION in due.amounts:
+            found.used_prices.append(UsedPrice(position.series, prices.price_date(book, date, terms), terms))
+            if AmountType.START_OF_DAY_VARIATION not in due.amounts:
+                text = f"{terms.label()} has no earlier price, so what was adjusted into it earns no SMTM"
+                found.warnings.append(text)
     except RefusedError as refused:
         found.obstacles.append(refused.refusal.text)
     try:
@@ -58,6 +73,13 @@ def survey(book: Book, position: Position, date: str) -> Survey:
             found.worth = worth_of(book, found.exercises.contract, date)
     except RefusedError as refused:
         found.obstacles.append(refused.refusal.text)
+    if terms.put_or_call is not None:
+        _look_at_underlying(book, found, position, date)
+    if (has_earned or found.worth) and book.rests_on_firm(position):
+        found.holder_warnings.append(
+            f"the money of {terms.label()} rests on terms that only the holder's firm has named:"
+            " send a definition (35=d)"
+        )
     if found.day.long or found.day.short or days:
         _warn_of_terms(found, position, date)
         if (prices.expired_on(book, terms, date) or date) < date:
@@ -66,6 +88,36 @@ def survey(book: Book, position: Position, date: str) -> Survey:
                 series = position.series if each is terms else each.key(book.rules.identity)
                 found.earlier_prices.append((series, prices.price_date(book, date, each, terms)))
     return found
+
+
+def _look_at_underlying(book: Book, found: Survey, position: Position, date: str) -> None:
+    """Note the underlying's price where it decides an option's fate or money, and warn of a lapse in the money."""
+    terms, day, exercises = found.terms, found.day, found.exercises
+    expires = bool(day.long or day.short) and prices.expired_on(book, terms, date) is not None
+    settles_at_price = exercises is not None and (terms.is_cash_settled() or exercises.contract.delivers_future())
+    if not (expires or settles_at_price or any(each.thresholds() for each in found.open_days)):
+        return
+    if (underlying := book.underlying_of(terms, book.rests_on_firm(position))) is None or terms.strike is None:
+        return
+    series = underlying.key(book.rules.identity)
+    found.used_prices.append(UsedPrice(series, prices.price_date(book, date, underlying, terms), underlying))
+    lapses = expires and day.long - day.abandoned > (ZERO if exercises is None else exercises.decided)
+    if lapses and (price := prices.known_price(book, underlying, date, terms)) is not None:
+        worth = terms.in_the_money_by(price)
+        if worth > 0 and not options.is_exercised_at_expiry(book, terms, underlying, worth):
+            found.holder_warnings.append(_lapse_warning(book, terms, underlying, worth))
+
+
+def _lapse_warning(book: Book, terms: Instrument, underlying: Instrument, worth: Decimal) -> str:
+    delivers_future = (underlying.is_future() or terms.is_on_a_future()) and not terms.is_cash_settled()
+    multiplier = (underlying.multiplier if delivers_future else None) or terms.multiplier
+    amount = ""
+    if multiplier is not None:
+        amount = f", or {plain(worth * Decimal(multiplier))} {terms.money_currency() or ''}".rstrip() + " a contract"
+    settings = f"products.{terms.symbol}.exercise_threshold"
+    if terms.symbol not in book.rules.exercise_thresholds:
+        settings += " or auto_exercise_threshold"
+    return f"{terms.label()} lapses in the money by {plain(worth)}{amount}: to exercise it, lower {settings}"
 
 
 def _warn_of_terms(found: Survey, position: Position, date: str) -> None:

@@ -13,7 +13,7 @@ from posbook.topology.replies.summaries import Summary
 
 # A book that holds one side of its trades has an imbalance in every series, and must not bury the rest under them.
 _MOST_IMBALANCES, _MOST_ACCOUNTS = 5, 3
-_MOST_LINES = 10
+_MOST_LINES, _MOST_MOVES = 10, 5
 
 _Parts = Iterator[Text | Table]
 
@@ -38,10 +38,10 @@ def print_summary(summary: Summary, as_json: bool) -> None:
 
 
 def close_summary(summary: Summary) -> Group:
-    """Return an outcome for display. Long lists of imbalances and warnings are cut; JSON has them."""
+    """Return an outcome for display. Long lists of price moves, imbalances and warnings are cut; JSON has them."""
     parts = [Text(_headline(summary), style="bold"), *_dates(summary), *(Text(f"  {text}") for text in summary.missing)]
     parts += [*_more(summary.missing_count - len(summary.missing)), *_exercises(summary), *_money(summary)]
-    return Group(*parts, *_imbalances(summary), *_warnings(summary))
+    return Group(*parts, *_gross_money(summary), *_price_moves(summary), *_imbalances(summary), *_warnings(summary))
 
 
 def _headline(summary: Summary) -> str:
@@ -92,6 +92,18 @@ def _money(summary: Summary) -> _Parts:
             for currency, amounts in summary.money.items()
         )
         yield display.table(("Money taken back" if summary.status == "reopened" else "Net money",), names, rows)
+
+
+def _gross_money(summary: Summary) -> _Parts:
+    if summary.gross_money:
+        rows = ((currency or "unknown", each.paid, each.collected) for currency, each in summary.gross_money.items())
+        yield display.table(("Gross money",), ("Paid", "Collected"), rows)
+
+
+def _price_moves(summary: Summary) -> _Parts:
+    if moves := summary.price_moves[:_MOST_MOVES]:
+        rows = ((each.instrument, each.earlier_price, each.price, each.percent or "") for each in moves)
+        yield display.table(("Largest price moves",), ("Earlier price", "Price", "Per cent"), rows)
 
 
 def _imbalances(summary: Summary) -> _Parts:

@@ -69,7 +69,7 @@ def _survey(context: KeeperContext, positions: _Pass, date: str) -> None:
         findings.add(owner, position)
     for finding in findings:
         context.to_sequencer(finding)
-    positions.tally.dates = sorted(findings.dates)
+    findings.fill(positions.tally)
 
 
 def _reopen(context: KeeperContext, command: CloseStep, progress: Progress, tally: Tally) -> None:

@@ -12,6 +12,7 @@ from posbook.book.numbers import ZERO, exact
 from posbook.book.options import Contract
 from posbook.book.origin import Origin
 from posbook.book.owner import Owner
+from posbook.topology.records.review import Gross, PriceMove
 
 _MOST_ACCOUNTS, _MOST_CHARACTERS = 5, 40
 _MOST_CURRENCIES = 200
@@ -99,22 +100,30 @@ def add_money(totals: MoneyTotals, money: MoneyTotals) -> None:
             of_currency[name] = of_currency.get(name, 0) + amount
 
 
+def gross_in(totals: dict[str, Gross], currency: str) -> Gross:
+    """Return the gross money of a currency, to add to. It is put among the totals if it is not there."""
+    return totals.setdefault(currency_among(totals, currency), Gross())
+
+
 class Tally(Struct, array_like=True, tag=3):
     """This counts the positions that a keeper has gone through since its last one. A round's last says `is_done`.
 
-    `dates` are the open dates on which they have bookings.
+    `dates` are the open dates on which they have bookings. `moves` and `gross` come from the survey.
     """
 
     positions: int = 0
     money: MoneyTotals = {}
     is_done: bool = False
     dates: list[str] = []
+    moves: list[PriceMove] = []
+    gross: dict[str, Gross] = {}
 
 
 class Caution(Struct, array_like=True, tag=4):
-    """Something that the close's summary warns of."""
+    """Something that the close's summary warns of. It may name accounts."""
 
     text: str
+    accounts: Accounts = field(default_factory=Accounts)
 
 
 class OpenInterest(Struct, array_like=True, tag=5):

@@ -35,6 +35,22 @@ class UnbalancedMoney(Struct):
     accounts: list[str]
 
 
+class PriceChange(Struct, omit_defaults=True):
+    """A price that the close uses, against the one before. `percent` has two decimals, and is absent from 0."""
+
+    instrument: str
+    earlier_price: str
+    price: str
+    percent: str | None = None
+
+
+class GrossMoney(Struct):
+    """What positions pay in one currency, and what they collect, before rounding."""
+
+    paid: str
+    collected: str
+
+
 Progressing = Literal["surveying", "assigning", "settling", "reopening"]
 
 
@@ -63,6 +79,8 @@ class Summary(Struct, omit_defaults=True):
     unbalanced_money: list[UnbalancedMoney] = []
     warnings: list[str] = []
     warnings_count: int = 0
+    price_moves: list[PriceChange] = []  # the 20 largest, and the largest first
+    gross_money: dict[str, GrossMoney] = {}  # by currency
 
     def is_last(self) -> bool:
         """Return whether this is the outcome, and not a report of progress."""

@@ -6,7 +6,7 @@ Each function is one pass over the sequencer's table. It starts at a key, and yi
 from collections.abc import Iterator
 
 from posbook.book.numbers import ZERO, exact, plain
-from posbook.topology.records.findings import Exercised, OpenInterest
+from posbook.topology.records.findings import Exercised, OpenInterest, gross_in
 from posbook.topology.sequencer.close_state import (
     EXERCISED,
     INTEREST,
@@ -21,28 +21,31 @@ from posbook.topology.sequencer.context import SequencerContext
 
 
 def count_exercises(context: SequencerContext, closing: Closing, start: bytes) -> Iterator[bytes]:
-    """Add to each series' sums what the close's own exercises and assignments would book."""
+    """Add to each series' sums, and to the gross money, what the close's own exercises and assignments would book."""
     for key, value in context.table.scan(EXERCISED, start):
-        _count_exercises(context, TOTALS.decode(value).exercised)
+        _count_exercises(context, closing, TOTALS.decode(value).exercised)
         yield key
 
 
 @exact
-def _count_exercises(context: SequencerContext, exercised: Exercised) -> None:
+def _count_exercises(context: SequencerContext, closing: Closing, exercised: Exercised) -> None:
     contract, decided, key = exercised.contract, exercised.decided, INTEREST + exercised.series.encode()
     held = INTERESTS.get(context.table, key)
     assigned = ZERO if held is None else min(exercised.requested + decided, held.short)
     option = OpenInterest(exercised.series, contract.option.label(), -decided, -assigned, {}, exercised.accounts)
     money = (decided - assigned) * exercised.worth
+    currency = (contract.underlying if contract.delivers_future() else contract.option).money_currency() or ""
+    for amount in filter(None, (decided * exercised.worth, -assigned * exercised.worth)):
+        gross_in(closing.gross, currency).count(amount)
     if contract.delivers_future():
         series, underlying = contract.underlying.key(context.rules.identity), contract.underlying
         bought, sold = (decided, assigned) if contract.units(decided + assigned) > 0 else (assigned, decided)
-        future = OpenInterest(series, underlying.label(), bought, sold, {underlying.money_currency() or "": money})
+        future = OpenInterest(series, underlying.label(), bought, sold, {currency: money})
         if bought != sold:
             future.accounts.merge(exercised.accounts if held is None else held.accounts)
         add_interest(context.table, INTEREST + series.encode(), future)
     else:
-        option.money[contract.option.money_currency() or ""] = money
+        option.money[currency] = money
     add_interest(context.table, key, option)
 
 

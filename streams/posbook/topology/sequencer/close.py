@@ -21,7 +21,7 @@ from posbook.messages.message import Message
 from posbook.messages.reference_data import OPEN, PRE_CLOSE, read_session_status
 from posbook.messages.replies import for_rejecting, request_id
 from posbook.messages.required import kept_text
-from posbook.storage.codec import PRESENT, Codec
+from posbook.storage.codec import Codec
 from posbook.topology.records.bundles import encode
 from posbook.topology.records.findings import (
     Caution,
@@ -33,9 +33,11 @@ from posbook.topology.records.findings import (
     Short,
     Tally,
     add_money,
+    gross_in,
 )
 from posbook.topology.records.journal import CloseStep, KeepPrice, Request, Step
 from posbook.topology.records.resumable import Progress
+from posbook.topology.records.review import largest_moves
 from posbook.topology.replies.summaries import Summary
 from posbook.topology.sequencer import addresses, archiving, assignments, balancing, terms, trades
 from posbook.topology.sequencer.close_state import (
@@ -50,6 +52,7 @@ from posbook.topology.sequencer.close_state import (
     WORKING_KEYS,
     Closing,
     SeriesTotal,
+    add_accounts,
     add_interest,
     add_obstacle,
 )
@@ -103,7 +106,7 @@ def hear(context: SequencerContext, finding: CloseFinding, progress: Progress) -
             add_interest(table, INTEREST + finding.series.encode(), finding)
             return True
         case Caution():
-            table.put(WARNING + finding.text.encode(), PRESENT)
+            add_accounts(table, WARNING + finding.text.encode(), finding.accounts)
             return True
         case EarlierPrice():
             table.put(EARLIER_PRICE + f"{finding.series}{finding.date}".encode(), _EARLIER_PRICES.encode(finding))
@@ -139,6 +142,9 @@ def _count(context: SequencerContext, closing: Closing, tally: Tally, progress: 
         closing.keepers_done += tally.is_done
         closing.dates = sorted({*closing.dates, *tally.dates})[:_MOST_DATES]
         add_money(closing.money, tally.money)
+        closing.moves = largest_moves([*closing.moves, *tally.moves])
+        for currency, gross in tally.gross.items():
+            gross_in(closing.gross, currency).add(gross)
         if closing.keepers_done < context.partitions:
             _tell(context, closing.message, progress_of(closing))
             return True

@@ -11,6 +11,7 @@ from posbook.storage.codec import Codec
 from posbook.storage.table import Table
 from posbook.topology.records.findings import Accounts, Exercised, MoneyTotals, OpenInterest
 from posbook.topology.records.journal import Step
+from posbook.topology.records.review import Gross, PriceMove
 
 CLOSING = b"closing"
 WORKING_KEYS = b"x"
@@ -42,6 +43,8 @@ class Closing(Struct, array_like=True):
     money: MoneyTotals = {}
     dates: list[str] = []
     reopening: Close | None = None
+    moves: list[PriceMove] = []
+    gross: dict[str, Gross] = {}
 
 
 class SeriesTotal(Struct, array_like=True):
@@ -58,15 +61,20 @@ ACCOUNTS: Codec[Accounts] = Codec(Accounts, version=2)
 
 
 def accounts_in(stored: bytes | None) -> Accounts:
-    """Return the accounts that an obstacle concerns. One that was stored in format 1 names none."""
+    """Return the accounts that an obstacle or a warning concerns. One that was stored in format 1 names none."""
     return ACCOUNTS.decode(stored) if stored is not None and ACCOUNTS.reads(stored) else Accounts()
 
 
 def add_obstacle(closing: Closing, table: Table, text: str, accounts: Accounts) -> None:
     """Note something that refuses the close."""
     closing.has_obstacles = True
-    accounts.merge(accounts_in(table.get(OBSTACLE + text.encode())))
-    table.put(OBSTACLE + text.encode(), ACCOUNTS.encode(accounts))
+    add_accounts(table, OBSTACLE + text.encode(), accounts)
+
+
+def add_accounts(table: Table, key: bytes, accounts: Accounts) -> None:
+    """Add to the accounts that are kept under the key of an obstacle or a warning."""
+    accounts.merge(accounts_in(table.get(key)))
+    table.put(key, ACCOUNTS.encode(accounts))
 
 
 def add_interest(table: Table, key: bytes, interest: OpenInterest) -> None:

@@ -1,13 +1,23 @@
 """The summary of a close or a reopening, and the text of its refusal, from what the sequencer has gathered."""
 
 from collections.abc import Callable
+from decimal import Decimal
 from itertools import islice
 from typing import TypeVar
 
 from posbook.book.numbers import ZERO, exact, plain
 from posbook.storage.table import Readable
 from posbook.topology.records.journal import Step
-from posbook.topology.replies.summaries import Imbalance, Progressing, SeriesSummary, Summary, UnbalancedMoney
+from posbook.topology.records.review import PriceMove
+from posbook.topology.replies.summaries import (
+    GrossMoney,
+    Imbalance,
+    PriceChange,
+    Progressing,
+    SeriesSummary,
+    Summary,
+    UnbalancedMoney,
+)
 from posbook.topology.sequencer.close_state import (
     EXERCISED,
     INTEREST,
@@ -48,6 +58,17 @@ def _text(key: bytes, _: bytes) -> str:
     return key.decode()[:_MOST_CHARACTERS]
 
 
+def _with_accounts(key: bytes, value: bytes) -> str:
+    names = ", ".join(accounts_in(value).names())
+    return f"{_text(key, value)} ({names})" if names else _text(key, value)
+
+
+def _price_change(move: PriceMove) -> PriceChange:
+    change = move.change()
+    percent = None if change is None else plain(Decimal(f"{round(change * 10_000)}e-2"))
+    return PriceChange(move.label, plain(move.earlier), plain(move.price), percent)
+
+
 @exact
 def _exercises(_: bytes, value: bytes) -> SeriesSummary:
     total = TOTALS.decode(value)
@@ -85,17 +106,17 @@ def summary_of(closing: Closing, table: Readable) -> Summary:
     summary.exercises, summary.exercises_count = _listed(table, EXERCISED, _MOST_LISTED, _exercises)
     summary.imbalances, summary.imbalances_count = _listed(table, INTEREST, _MOST_NOTED, _imbalance)
     summary.unbalanced_money, _ = _listed(table, MONEY, _MOST_NOTED, _unbalanced)
-    summary.warnings, summary.warnings_count = _listed(table, WARNING, _MOST_NOTED, _text)
+    summary.warnings, summary.warnings_count = _listed(table, WARNING, _MOST_NOTED, _with_accounts)
+    summary.price_moves = [_price_change(move) for move in closing.moves]
+    summary.gross_money = {
+        currency: GrossMoney(plain(gross.paid), plain(gross.collected))
+        for currency, gross in sorted(closing.gross.items())
+    }
     return summary
 
 
 def refusal_of(closing: Closing, table: Readable) -> str:
     """Return the text of the 35=j for a close that is refused: its first obstacles, with their accounts."""
-
-    def with_accounts(key: bytes, value: bytes) -> str:
-        names = ", ".join(accounts_in(value).names())
-        return f"{_text(key, value)} ({names})" if names else _text(key, value)
-
-    listed, count = _listed(table, OBSTACLE, _MOST_IN_A_REJECT, with_accounts)
+    listed, count = _listed(table, OBSTACLE, _MOST_IN_A_REJECT, _with_accounts)
     more = [f"and {count - len(listed)} more"] * (count > len(listed))
     return f"{closing.close.date} is not closed: {'; '.join(listed + more)}"
