@@ -384,6 +384,7 @@ components:
           type: object
           description: By currency.
           additionalProperties: {$ref: '#/components/schemas/GrossMoney'}
+        cannot_reopen: {type: string, description: Why a date that is already closed cannot be reopened.}
 
     PriceChange:
       type: object

@@ -66,6 +66,9 @@ def test_a_terminal_sees_the_dry_run_and_is_asked(workers, firm, at):
     code, screen = on_a_terminal("close-day", DAY, *at)
     assert (code, "already closed" in screen) == (0, True)
 
+    for date, cause in ((EARLIER, "only the latest close can"), ("20260318", "it is not closed")):
+        code, screen = on_a_terminal("reopen-day", date, *at)
+        assert (code, cause in screen) == (1, True)
     assert (on_a_terminal("reopen-day", DAY, *at, answer=b"\x04")[0], is_closed(firm)) == (1, True)
     code, screen = on_a_terminal("reopen-day", DAY, *at, answer=b"yes\n")
     assert (code, f"{DAY} is open again" in screen, is_closed(firm)) == (0, True, False)

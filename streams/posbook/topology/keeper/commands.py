@@ -140,5 +140,6 @@ def set_prices(context: KeeperContext, command: Price, _: Progress) -> bool:
         book.listings.set_prices(series, command.prices)
     elif command.message is not None:
         text = f"MDEntryDate(272) {taken} is closed, with {command.instrument.label()} at {plain(known[taken])}"
+        text += ". To change it, reopen the close first (35=h, 340=2); only the latest can be"
         context.outbox.reject(context.transaction, command.message, command.time_ms, Refusal(Reason.DATE, text))
     return True

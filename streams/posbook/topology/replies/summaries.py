@@ -81,6 +81,7 @@ class Summary(Struct, omit_defaults=True):
     warnings_count: int = 0
     price_moves: list[PriceChange] = []  # the 20 largest, and the largest first
     gross_money: dict[str, GrossMoney] = {}  # by currency
+    cannot_reopen: str | None = None  # with "already closed": why a reopening of `date` would be refused
 
     def is_last(self) -> bool:
         """Return whether this is the outcome, and not a report of progress."""

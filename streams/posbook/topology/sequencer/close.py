@@ -79,7 +79,7 @@ def take(context: SequencerContext, arrival: Arrival) -> None:
         closing.close, closing.reopening = context.calendar.closes[-1], asked
         context.set_calendar(calendar)
     elif date <= context.calendar.last_closed:
-        _tell(context, message, Summary("already closed", date))
+        _tell(context, message, Summary("already closed", date, cannot_reopen=_why_final(context, date)))
         return
     else:
         check_not_far_ahead(date, time_ms, context.rules, "TradeDate(75)", context.rules.max_close_days_ahead)
@@ -91,6 +91,15 @@ def take(context: SequencerContext, arrival: Arrival) -> None:
     context.closing = closing
     _start_round(context, closing, Step.REOPEN if status == OPEN else Step.SURVEY)
     context.table.put(CLOSING, CLOSINGS.encode(closing))
+
+
+def _why_final(context: SequencerContext, date: str) -> str | None:
+    """Return the text with which the reopening of a closed date would be refused, if it would be."""
+    try:
+        context.calendar.reopened(date)
+    except RefusedError as refused:
+        return refused.refusal.text
+    return None
 
 
 def hear(context: SequencerContext, finding: CloseFinding, progress: Progress) -> bool:
