@@ -6,7 +6,7 @@ both books, ids aside. They also report the same of open and closed dates, and t
 
 The rules force three exceptions:
 
-- A reopening cannot follow another, so these stories have no others.
+- A reopening cannot follow another, so these stories have no others. A summary says so in `cannot_reopen`.
 - A close removes for good the days that were past `history_days` before it, and the series that expired on them. From
   the reopening until the next close, neither book gets a message about those; and no close is made in haste while a
   report still shows such a series.
@@ -89,6 +89,7 @@ def law(story, seen):
             note(seen, step, outcome, hasty)
             for each in (outcome, expected):
                 each.summary.pop("positions", None)
+                each.summary.pop("cannot_reopen", None)
             require_same(outcome.said(), expected.said(), REPLIES, f"at {step.message}")
         elif be_hasty(hasty, careful, step, seen):
             reopened_to = hasty.closed[-1]
