@@ -62,12 +62,22 @@ def test_a_backup_imports_with_other_partitions_and_goes_on(workers, firm, tmp_p
     assert (len(cut.keepers), len(cut.topic_ids)) == (2, 4)
     with pytest.raises(PosbookError, match="already there"):
         back_up(workers, path)
+    for missing in ("nodir/", "nodir/.", "nodir/x.avro", "book.avro/"):
+        with pytest.raises(PosbookError, match="there is no folder"):
+            back_up(workers, f"{tmp_path}/{missing}")
+    assert "there is no folder" in posbook("backup", f"{tmp_path}/nodir/", *at(workers)).stderr
+    assert not (tmp_path / "nodir").exists()
     (tmp_path / "changed.avro").write_bytes(path.read_bytes().replace(b'"sequence_number":13', b'"sequence_number":12'))
     with pytest.raises(PosbookError, match="damaged"):
         tables_in(tmp_path / "changed.avro")
     with imported(workers, path, 3) as again:
-        play(again, AFTERWARDS, calm)
         place = ["--brokers", workers.brokers, "--prefix", again.prefix]
+        (folder := tmp_path / "backups").mkdir()
+        printed = posbook("backup", folder, *place).stdout
+        (named,) = folder.glob(f"{again.prefix}_*_manual.*_n{len(STORY)}_r*.avro")
+        assert printed == f"backed up {said['entries']} entries at sequence number {len(STORY)} to {named}\n"
+        assert len(tables_in(named)) > len(tables_in(path))  # each partition has its own copy of some
+        play(again, AFTERWARDS, calm)
         assert "is not of this book" in posbook("verify", "--backup", path, *place).stderr
         said = posbook("verify", *place).stdout
         assert said.startswith("the tables agree") and "Replayed: from the journal's start" in said
@@ -190,8 +200,9 @@ def test_a_backup_goes_to_a_server_and_comes_back(workers, firm, tmp_path):
         table = {name: value for name, value in server.settings().items() if name != "senders"}
         env = server.environment | {"POSBOOK_DESTINATIONS": json.dumps({"vault": table}), "POSBOOK_BACKUP_TO": "vault"}
         assert "no [destinations.other]" in posbook("backup", "--destination", "other", *at(workers), env=env).stderr
-        assert posbook("backup", *at(workers), env=env).stdout.startswith("backed up")
+        entries = json.loads(posbook("backup", "--json", *at(workers), env=env).stdout)["entries"]
         (name,) = server.files()
         assert f"from the backup {name}" in posbook("verify", *at(workers), env=env).stdout
         new = ["--brokers", workers.brokers, "--prefix", f"{workers.prefix}-new"]
-        assert posbook("import", name, "--destination", "vault", *new, env=env).stdout.startswith("imported")
+        said = posbook("import", name, "--destination", "vault", *new, env=env).stdout
+        assert said.startswith(f"imported {entries} entries") and "start one with `posbook run`" in said

@@ -74,13 +74,14 @@ def test_an_imported_book_goes_on_as_the_old_one_would(worker, workers, firm, tm
         calm.send(text)
     entries = json.loads(posbook("export", path, "--json", *at(workers)).stdout)["entries"]
     assert "Not a directory" in posbook("export", path / "inside.avro", *at(workers)).stderr
+    assert "is a folder" in posbook("export", tmp_path, *at(workers)).stderr
     assert "already there" in posbook("export", path, *at(workers)).stderr
     assert "is not new" in posbook("import", path, *at(workers)).stderr
     with Workers(workers.brokers, f"{workers.prefix}-new", tmp_path) as new, Firm(new.brokers, new.prefix) as again:
         (tmp_path / "cut.avro").write_bytes(path.read_bytes()[:-30])
         assert "damaged" in posbook("import", tmp_path / "cut.avro", *at(new)).stderr
         imported = posbook("import", path, "--partitions", 3, "--json", *at(new))
-        assert json.loads(imported.stdout) == {"prefix": new.prefix, "entries": entries}
+        assert json.loads(imported.stdout) == {"prefix": new.prefix, "entries": entries, "sequence_number": len(STORY)}
         assert "nothing to verify" in posbook("verify", *at(new)).stderr
         new.start(1).ready()
         play(again, AFTERWARDS, calm)

@@ -96,7 +96,10 @@ def _destination(loaded: settings.Settings, name: str) -> Destination:
 
 
 def backup(
-    file: Annotated[Path | None, Argument(metavar="[FILE]", show_default="the setting backup_to")] = None,
+    file: Annotated[
+        str | None,
+        Argument(metavar="[FILE]", help="A new file, or a folder that exists.", show_default="the setting backup_to"),
+    ] = None,
     destination: Annotated[
         str | None, Option(metavar="NAME", help="Write to this destination of the settings.")
     ] = None,
@@ -109,7 +112,9 @@ def backup(
     loaded = settings.load(config, brokers=brokers, prefix=prefix)
     if file is not None and destination is not None:
         raise BadParameter("give FILE or --destination, not both")
-    target: Path | Destination
+    if file == "":
+        raise BadParameter("FILE is empty")
+    target: str | Destination
     if file is not None:
         target = file
     elif destination is not None:
@@ -119,7 +124,7 @@ def backup(
     else:
         raise BadParameter("give FILE or --destination NAME, or set backup_to")
     with closing(Cluster(loaded)) as cluster, display.waiting("backing up") as report:
-        if isinstance(target, Path):
+        if isinstance(target, str):
             address, cut, count = backups.write_to_file(cluster, target, report)
         else:
             address, cut, count = backups.write_to(cluster, target, report)
@@ -168,8 +173,9 @@ def import_book(
     loaded = settings.load(config, brokers=brokers, prefix=prefix, partitions=partitions)
     source = nullcontext(file) if destination is None else backups.fetched(_destination(loaded, destination), str(file))
     with closing(Cluster(loaded)) as cluster, display.waiting("importing") as report, source as path:
-        count = importing.import_book(cluster, path, report)
+        count, number = importing.import_book(cluster, path, report)
     if as_json:
-        display.print_json({"prefix": loaded.prefix, "entries": count})
+        display.print_json({"prefix": loaded.prefix, "entries": count, "sequence_number": number})
     else:
-        print(f"imported {count:,} entries into the book '{loaded.prefix}'")
+        print(f"imported {count:,} entries into the book '{loaded.prefix}', at sequence number {number}")
+        print("the book answers once a worker has applied them: start one with `posbook run`")

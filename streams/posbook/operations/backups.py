@@ -1,5 +1,6 @@
 """Writing a backup, and finding one again at a destination."""
 
+import os
 import re
 import tempfile
 from collections.abc import Iterator
@@ -21,7 +22,7 @@ from posbook.operations.copies import Report
 from posbook.operations.cuts import Cut
 from posbook.operations.cutting import Copies, copies_at_a_cut
 from posbook.operations.export_file import TableEntry
-from posbook.operations.exporting import check_new_file
+from posbook.operations.exporting import belongs_in_a_new_book, check_new_file
 from posbook.settings.destinations import Destination
 from posbook.sinks import Sink, local
 from posbook.topology.topics.names import Topics
@@ -32,7 +33,10 @@ _NAME = re.compile(
 
 
 class Written(NamedTuple):
-    """A backup that has been written. `address` is its path or its URL."""
+    """A backup that has been written. `address` is its path or its URL.
+
+    `entries` counts those that an import takes, so it does not depend on the number of partitions.
+    """
 
     address: str
     cut: Cut
@@ -64,7 +68,13 @@ class _Writer:
         report(f"writing the book at number {copies.cut.sequence_number:,}")
 
     def __call__(self, stream: BinaryIO) -> None:
-        self.entries = export_file.write(stream, _entries(self._copies), self._copies.cut)
+        export_file.write(stream, self._counted(), self._copies.cut)
+
+    def _counted(self) -> Iterator[TableEntry]:
+        self.entries = 0
+        for entry in _entries(self._copies):
+            self.entries += belongs_in_a_new_book(entry)
+            yield entry
 
 
 @contextmanager
@@ -75,12 +85,22 @@ def _failing_as(what: str) -> Iterator[None]:
         raise PosbookError(f"cannot {what}: {error.strerror or error}") from None
 
 
-def write_to_file(cluster: Cluster, path: Path, report: Report) -> Written:
-    """Write a backup to a new file."""
-    check_new_file(path)
-    with copies_at_a_cut(cluster, report) as copies, _failing_as(f"write {path}"):
-        local.publish(path.absolute().parent, path.name, write := _Writer(copies, report))
-    return Written(str(path), copies.cut, write.entries)
+def write_to_file(cluster: Cluster, place: str | Path, report: Report) -> Written:
+    """Write a backup to a new file, or into a folder under the name that it would have at a destination.
+
+    Text that ends with a slash means a folder. No folder is made, since a missing one may be a missing mount.
+    """
+    path = Path(place)
+    is_folder = path.is_dir() or os.path.basename(place) in ("", ".", "..")  # noqa: PTH119, as Path drops a last slash
+    folder = path if is_folder else path.parent
+    if not folder.is_dir():
+        raise PosbookError(f"cannot write {place}: there is no folder {folder}; mount it or make it")
+    if not is_folder:
+        check_new_file(path)
+    with copies_at_a_cut(cluster, report) as copies, _failing_as(f"write {place}"):
+        name = _name_of(cluster, copies.cut, "manual") if is_folder else path.name
+        local.publish(folder.absolute(), name, write := _Writer(copies, report))
+    return Written(str(folder / name), copies.cut, write.entries)
 
 
 def write_to(
@@ -88,12 +108,15 @@ def write_to(
 ) -> Written:
     """Write a backup to a destination, under a name that tells its book, time, sequence number and rules."""
     with closing(sinks.open_sink(destination)) as sink, copies_at_a_cut(cluster, report) as copies:
-        cut = copies.cut
-        time = datetime.fromtimestamp(cut.time_ms // 1000, UTC).strftime("%Y%m%dT%H%M%S") + f"{cut.time_ms % 1000:03}Z"
-        name = f"{_book_name(cluster)}_{cause}.{time}_n{cut.sequence_number}_r{cut.rules_version}.avro"
+        name = _name_of(cluster, copies.cut, cause)
         with _failing_as(f"write {sink.address('', name)}"):
             sink.publish("", name, write := _Writer(copies, report))
-        return Written(sink.address("", name), cut, write.entries)
+        return Written(sink.address("", name), copies.cut, write.entries)
+
+
+def _name_of(cluster: Cluster, cut: Cut, cause: Literal["close", "manual"]) -> str:
+    time = datetime.fromtimestamp(cut.time_ms // 1000, UTC).strftime("%Y%m%dT%H%M%S") + f"{cut.time_ms % 1000:03}Z"
+    return f"{_book_name(cluster)}_{cause}.{time}_n{cut.sequence_number}_r{cut.rules_version}.avro"
 
 
 def _book_name(cluster: Cluster) -> str:

@@ -16,6 +16,7 @@ from posbook.sinks import local
 from posbook.storage.table import Readable
 from posbook.topology.records.journal import CHECKPOINT_KEY, CONFIGURATION_KEY, Restore
 from posbook.topology.sequencer.context import CHECKPOINTED, LAST_NUMBER
+from posbook.topology.sequencer.stage import UNFINISHED
 from posbook.topology.sequencer.waiting import waiting_for
 from posbook.topology.topics.lost_topics import check_table, refuse_a_loss
 from posbook.topology.topics.names import Topics
@@ -25,6 +26,8 @@ _ADVICE = "Stop the producers, let the workers finish, and export again"
 
 def check_new_file(path: Path) -> None:
     """Refuse a path that is taken or cannot be made, before the book is read for it."""
+    if path.is_dir():
+        raise PosbookError(f"{path} is a folder; give the name of a new file")
     if path.exists():
         raise PosbookError(f"{path} is already there, and is not overwritten")
     if any(each.is_file() for each in path.parents):
@@ -43,12 +46,22 @@ def export(cluster: Cluster, path: Path, report: Report) -> int:
     return sum(1 for _ in export_file.read(path))
 
 
-def is_exported(key: bytes, value: bytes, partition: int) -> bool:
+def _is_exported(key: bytes, value: bytes, partition: int) -> bool:
     """Tell whether a keeper's entry goes into another book. What every keeper holds is taken from the first."""
     if key in (CONFIGURATION_KEY, CHECKPOINT_KEY):
         return False
     owner = Restore(key, value).owner()
     return not partition or (owner is not None and owner.account is not None)
+
+
+def belongs_in_a_new_book(entry: TableEntry) -> bool:
+    """Tell whether an entry is imported.
+
+    A backup also holds places in the old book's topics, and each keeper's copy of what all keepers hold.
+    """
+    if entry.table == "sequencer":
+        return entry.key != CHECKPOINTED and not entry.key.startswith(UNFINISHED)
+    return entry.table != "keeper" or _is_exported(entry.key, entry.value, entry.partition or 0)
 
 
 def _check_finished(cluster: Cluster, table: Readable, sources: list[TopicPartition]) -> None:
@@ -87,7 +100,7 @@ def _entries(cluster: Cluster, report: Report) -> Iterator[TableEntry]:
                 catch_up(table, cluster, changelog, report)
                 _check_finished(cluster, table, [(topics.journal, changelog[1])])
                 for key, value in table.scan(b"", b"\x01"):
-                    if is_exported(key, value, changelog[1]):
+                    if _is_exported(key, value, changelog[1]):
                         yield TableEntry("keeper", key, value)
         for changelog in places_of(cluster, topics.assembler_changelog):
             with scratch_store() as table:

@@ -5,6 +5,7 @@ table keeps workers away until all is there.
 """
 
 from pathlib import Path
+from typing import NamedTuple
 
 from confluent_kafka import Producer
 
@@ -16,15 +17,14 @@ from posbook.engine.transaction import Overlay, Transaction
 from posbook.errors import PosbookError
 from posbook.operations import export_file
 from posbook.operations.copies import Report
-from posbook.operations.export_file import TableEntry
-from posbook.operations.exporting import is_exported
+from posbook.operations.exporting import belongs_in_a_new_book
 from posbook.storage.codec import NUMBER, PRESENT
 from posbook.topology.assembler import spool
 from posbook.topology.records.bundles import Bundler, encode, partition_of
 from posbook.topology.records.journal import CONFIGURATION_KEY, CONFIGURATIONS, Checkpoint, Configure, Restore
 from posbook.topology.replies.outbox import reply_key
 from posbook.topology.sequencer.context import CHECKPOINTED, CHECKPOINTEDS, LAST_NUMBER, Checkpointed
-from posbook.topology.sequencer.stage import IMPORTING, UNFINISHED
+from posbook.topology.sequencer.stage import IMPORTING
 from posbook.topology.topics import layout
 from posbook.topology.topics.lost_topics import lasting_ids
 from posbook.topology.topics.names import Topics
@@ -32,12 +32,19 @@ from posbook.topology.topics.names import Topics
 _JOBS = (spool.SUBSCRIPTION, spool.FILE, spool.FAILED)
 
 
-def import_book(cluster: Cluster, path: Path, report: Report) -> int:
-    """Make the book that a file holds under the settings' prefix, and return the number of entries."""
+class Imported(NamedTuple):
+    """What a new book was made of. An entry that every keeper holds counts once."""
+
+    entries: int
+    sequence_number: int
+
+
+def import_book(cluster: Cluster, path: Path, report: Report) -> Imported:
+    """Make the book that a file holds under the settings' prefix."""
     settings, topics = cluster.settings, Topics(cluster.settings.prefix, cluster.settings.private_senders())
     stored, keys_by_number, count, number = None, {}, 0, 0
     report(f"checking {path.name}")
-    for count, entry in enumerate(export_file.read(path), 1):  # noqa: B007
+    for count, entry in enumerate(filter(belongs_in_a_new_book, export_file.read(path)), 1):  # noqa: B007
         if (entry.table, entry.key) == ("sequencer", LAST_NUMBER):
             number = NUMBER.decode(entry.value)
         elif (entry.table, entry.key) == ("sequencer", CONFIGURATION_KEY):
@@ -67,10 +74,7 @@ def import_book(cluster: Cluster, path: Path, report: Report) -> int:
     for key, value in topic_identity.as_writes(lasting_ids(cluster, topics)).items():
         writer.put(topics.sequencer_changelog, 0, key, value)
     writer.journal.broadcast(encode(configure))
-    for done, entry in enumerate(export_file.read(path)):
-        table, key, value, _ = entry
-        if not _belongs_in_a_new_book(entry):
-            continue
+    for done, (table, key, value, _) in enumerate(filter(belongs_in_a_new_book, export_file.read(path))):
         if table == "sequencer":
             writer.put(
                 topics.sequencer_changelog,
@@ -90,17 +94,7 @@ def import_book(cluster: Cluster, path: Path, report: Report) -> int:
     writer.put(topics.sequencer_changelog, 0, CHECKPOINTED, CHECKPOINTEDS.encode(checkpointed))
     writer.put(topics.sequencer_changelog, 0, IMPORTING, None)
     writer.commit()
-    return count
-
-
-def _belongs_in_a_new_book(entry: TableEntry) -> bool:
-    """Tell whether an entry is imported.
-
-    A backup also holds places in the old book's topics, and each keeper's copy of what all keepers hold.
-    """
-    if entry.table == "sequencer":
-        return entry.key != CHECKPOINTED and not entry.key.startswith(UNFINISHED)
-    return entry.table != "keeper" or is_exported(entry.key, entry.value, entry.partition or 0)
+    return Imported(count, number)
 
 
 class _Writer:
