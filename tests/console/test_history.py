@@ -6,6 +6,7 @@ from playwright.sync_api import expect
 from posbook.book.keys import POSITION
 from posbook.book.owner import Owner
 from posbook.console import history
+from tests.book.test_retention import age
 from tests.support.book import Book
 from tests.support.broker import free_port
 from tests.support.fix import DAY, adjust
@@ -29,6 +30,24 @@ def test_pages_hold_every_booked_and_refused_request_once(pattern):
         start = page["next"]
     newest_first = [f"{letter}{index}" for index, letter in enumerate(pattern)][::-1]
     assert pages == [newest_first[first : first + 50] for first in range(0, len(pattern), 50)]
+
+
+@pytest.mark.parametrize("pattern", ["", "B", "B" * 50, "R" * 50, "R" * 60 + "B", "B" + "R" * 120])
+def test_the_last_page_ends_with_what_is_brought_forward(pattern):
+    book, owner = Book(partitions=1, history_days=0), Owner("FIRM1", "A1")
+    book.send(adjust("OLD", 7, symbol="XOM"))
+    age(book)
+    for index, letter in enumerate(pattern):
+        book.send(adjust(f"{letter}{index}", 1 if letter == "B" else -999, symbol="XOM", date="20260327"))
+    tables, lines, start = keepers_of(book), [], ""
+    series = next(tables[0].scan(POSITION))[0].removeprefix(POSITION + owner.key())
+    while start is not None:
+        page = history.page(tables, owner, series, bytes.fromhex(start))
+        lines += page["postings"]
+        start = page["next"]
+    *kept, oldest = lines
+    assert [line["request_id"] for line in kept] == [f"{letter}{index}" for index, letter in enumerate(pattern)][::-1]
+    assert (oldest["what"], oldest["long"]) == ("brought forward", "7")
 
 
 def test_it_is_paged_and_shows_refusals_prices_money_and_hostile_text_as_text(workers, firm, page):

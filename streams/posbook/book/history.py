@@ -14,7 +14,7 @@ from posbook.book.keys import POSITION, REFUSED
 from posbook.book.maintenance import REFUSED_INSTRUMENTS
 from posbook.book.numbers import ZERO, exact
 from posbook.book.owner import Owner
-from posbook.book.position import POSITIONS
+from posbook.book.position import POSITIONS, PositionRecord
 from posbook.book.postings import BeforePostings, ByRequest, Link, Posting
 from posbook.book.refusals import Reason
 from posbook.storage.table import Readable
@@ -187,17 +187,16 @@ def _booked(table: Readable, prefix: bytes, start: bytes) -> Iterator[tuple[byte
         for posting in postings.of_position(table, position_key, link):
             yield key + _inverted(posting.link), _posted(position_key, record.instrument, posting)
             link, held = posting.previous, posting.before()
-        if link is not None and (held.long or held.short):  # it leads to postings that are no longer kept
-            opening = Posting(
-                Link(0),
-                0,
-                BeforePostings(is_opening=True),
-                record.oldest_date or record.latest.date,
-                [],
-                held.long,
-                held.short,
-            )
+        if (opening := brought_forward(record, link, held)) is not None:
             yield key + _inverted(opening.link), _posted(position_key, record.instrument, opening)
+
+
+def brought_forward(record: PositionRecord, link: Link | None, held: Sides) -> Posting | None:
+    """Return the posting that stands for those that are no longer kept, if `link` leads to any and they left `held`."""
+    if link is None or not (held.long or held.short):
+        return None
+    date = record.oldest_date or record.latest.date
+    return Posting(Link(0), 0, BeforePostings(is_opening=True), date, [], held.long, held.short)
 
 
 def _inverted(link: Link) -> bytes:
