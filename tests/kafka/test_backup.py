@@ -200,9 +200,19 @@ def test_a_backup_goes_to_a_server_and_comes_back(workers, firm, tmp_path):
         table = {name: value for name, value in server.settings().items() if name != "senders"}
         env = server.environment | {"POSBOOK_DESTINATIONS": json.dumps({"vault": table}), "POSBOOK_BACKUP_TO": "vault"}
         assert "no [destinations.other]" in posbook("backup", "--destination", "other", *at(workers), env=env).stderr
+        checked = posbook("verify", "--coverage", *at(workers), env=env)
+        assert "in 1 partition. " in checked.stderr and "No backup: backup_to holds none" in checked.stderr
+        covered = json.loads(checked.stdout)
+        assert (covered["differences"], covered["coverage"]["partitions"], covered["coverage"]["lacks_backup"]) == (
+            0,
+            1,
+            True,
+        )
         entries = json.loads(posbook("backup", "--json", *at(workers), env=env).stdout)["entries"]
         (name,) = server.files()
-        assert f"from the backup {name}" in posbook("verify", *at(workers), env=env).stdout
+        checked = posbook("verify", "--json", *at(workers), env=env)
+        assert (checked.stdout, "No backup" in checked.stderr) == ("", False)
+        assert f"from the backup {name}" in checked.stderr
         new = ["--brokers", workers.brokers, "--prefix", f"{workers.prefix}-new"]
         said = posbook("import", name, "--destination", "vault", *new, env=env).stdout
         assert said.startswith(f"imported {entries} entries") and "start one with `posbook run`" in said

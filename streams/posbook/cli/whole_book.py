@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Iterator
 from contextlib import closing, nullcontext
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
@@ -28,6 +29,9 @@ def verify(
     whole_changelog: Annotated[
         bool, Option("--whole-changelog", help="Read the keepers' changelog from its start, not from the backup.")
     ] = False,
+    with_coverage: Annotated[
+        bool, Option("--coverage", help="Like --json, and end with an object that says what was covered.")
+    ] = False,
     as_json: options.Json = False,
     brokers: options.Brokers = None,
     prefix: options.Prefix = None,
@@ -37,7 +41,7 @@ def verify(
 
     The book may be running. Exits with 1 if there is a difference.
     """
-    count = 0
+    count, as_json = 0, as_json or with_coverage
     with (
         closing(Cluster(settings.load(config, brokers=brokers, prefix=prefix))) as cluster,
         display.waiting("verifying") as report,
@@ -54,6 +58,8 @@ def verify(
         raise PosbookError(f"no keeper has applied anything{since} yet, so there is nothing to verify; start a worker")
     verdict = f"{count:,} difference{'s' * (count != 1)}" if count else _agreement(coverage)
     print(f"{verdict}: {'. '.join(_sentences(coverage))}", file=sys.stderr if as_json else sys.stdout)
+    if with_coverage:
+        display.print_json({"verdict": verdict, "differences": count, "coverage": asdict(coverage)})
     raise Exit(int(bool(count)))
 
 
@@ -69,7 +75,8 @@ def _agreement(coverage: Coverage) -> str:
 
 def _sentences(coverage: Coverage) -> Iterator[str]:
     """Say what `verify` covered."""
-    yield f"{coverage.commands:,} commands and {coverage.entries:,} entries in {coverage.partitions} partitions"
+    partitions = f"{coverage.partitions} partition{'s' * (coverage.partitions != 1)}"
+    yield f"{coverage.commands:,} commands and {coverage.entries:,} entries in {partitions}"
     after = f" after {coverage.after_number}" if coverage.backup else ""
     yield f"Summed: each position's postings, and the sequence numbers{after} up to {coverage.last_number}"
     if coverage.unused_backup:
@@ -83,6 +90,8 @@ def _sentences(coverage: Coverage) -> Iterator[str]:
         )
     else:
         yield "Replayed: from " + (f"the backup {coverage.backup}" if coverage.backup else "the journal's start")
+    if coverage.lacks_backup:
+        yield "No backup: backup_to holds none of this book under today's rules"
     if coverage.is_on_top_of_backup:
         yield "Not read: the changelog from before the backup"
     if coverage.behind:

@@ -39,6 +39,7 @@ class Coverage:
     entries: int = 0
     backup: str | None = None
     unused_backup: str | None = None  # one that was given, and is of other rules
+    lacks_backup: bool = False  # backup_to is set, and has none to start from
     after_number: int = 0
     last_number: int = 0
     is_on_top_of_backup: bool = False  # the changelog from before the backup was not read
@@ -77,6 +78,7 @@ class Verification:
             scratch_store() as spans,
         ):
             baseline = given if given and given.cut.rules_version == RULES_VERSION else None
+            coverage.lacks_backup = given is None and bool(cluster.settings.backup_to)
             if given is not None and baseline is None:
                 coverage.unused_backup = given.name
             if baseline is not None:
