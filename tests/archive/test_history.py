@@ -59,7 +59,7 @@ def test_the_archive_has_the_lines_that_the_tables_would_have(month, symbol):
 def test_only_the_closes_that_hold_a_line_are_opened(month, opened):
     book, indexes = month[0], ["000013.parquet", "000012.parquet", "000008.parquet"]
     for wanted, expected in (
-        ({"symbol": "IBMY"}, [*indexes, MONTH[0], MONTH[5], MONTH[10]]),
+        ({"symbol": "IBMY"}, [*indexes, MONTH[10], MONTH[5], MONTH[0]]),
         ({"symbol": "IBMY", "since": MONTH[8]}, [*indexes[:2], MONTH[10]]),
         ({"symbol": "CL", "everything": False}, [*indexes, MONTH[0]]),
         ({"symbol": "NONE"}, indexes),

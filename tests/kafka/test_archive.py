@@ -15,13 +15,13 @@ from tests.support.fix import adjust
 from tests.support.workers import Workers
 
 
-def run(workers, folder, *arguments):
+def run(workers, folder, *arguments, stream="stdout"):
     """Run a command in this process, and return what it printed."""
     words = [*map(str, arguments), "--brokers", workers.brokers, "--prefix", workers.prefix]
     environment = {"POSBOOK_ARCHIVE_TO": folder and str(folder)}
     done = CliRunner().invoke(application(), words, env=environment, catch_exceptions=False)
     assert done.exit_code == 0, done.output
-    return done.stdout
+    return getattr(done, stream)
 
 
 def explained(workers, folder, *options):
@@ -61,6 +61,17 @@ def test_days_outlive_a_dead_archive_a_dead_worker_and_an_import(workers, firm, 
     with pytest.raises(PosbookError, match=f"lacks the close of {DATES[2]}"):
         explained(workers, folder)
     (tmp_path / "unmounted").rename(folder)
+    elsewhere = f"has archived up to the close of {DATES[2]} to {folder}"
+    assert elsewhere in run(workers, tmp_path / "mistyped", "explain", "A1", "IBM", stream="stderr")
+    assert run(workers, folder, "explain", "A1", "IBM", stream="stderr") == ""
+    old = sorted((folder / "postings").iterdir())[:2]
+    for each in old:
+        each.rename(tmp_path / each.name)
+    with pytest.raises(PosbookError, match=f"give --since {DATES[2]}"):
+        explained(workers, folder)
+    assert explained(workers, folder, "--since", DATES[2]) == history[2:4]
+    for each in old:
+        (tmp_path / each.name).rename(each)
 
     (other := tmp_path / "other").mkdir()
     run(workers, None, "backup", tmp_path / "book.avro")
@@ -74,9 +85,11 @@ def test_days_outlive_a_dead_archive_a_dead_worker_and_an_import(workers, firm, 
         moved.logs(f"archived the close of {DATES[4]}")
         assert explained(new, folder) == history
         assert f"ends with the close of {DATES[4]}" in run(new, folder, "archive")
-    for command in (["archive"], ["explain", "A1", "IBM"]):  # the old book knows nothing of those closes
-        with pytest.raises(PosbookError, match="is another book's"):
+    for command, advice in ((["archive"], "a new place"), (["explain", "A1", "IBM"], "--prefix and --config")):
+        with pytest.raises(PosbookError, match=f"is another book's.*{advice}"):  # the old book lacks those closes
             run(workers, folder, *command)
+    said = run(workers, tmp_path / "fresh", "archive", stream="stderr")
+    assert "started a new archive" in said and f"lacks any close before {DATES[2]}" in said and elsewhere in said
 
 
 def test_a_worker_without_pyarrow_says_so_at_its_start(tmp_path):

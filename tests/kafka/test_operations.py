@@ -83,6 +83,7 @@ def test_an_imported_book_goes_on_as_the_old_one_would(worker, workers, firm, tm
         imported = posbook("import", path, "--partitions", 3, "--json", *at(new))
         assert json.loads(imported.stdout) == {"prefix": new.prefix, "entries": entries, "sequence_number": len(STORY)}
         assert "nothing to verify" in posbook("verify", *at(new)).stderr
+        assert "nothing to explain; start a worker" in posbook("explain", "A1", "ES", *at(new)).stderr
         new.start(1).ready()
         play(again, AFTERWARDS, calm)
         assert posbook("verify", *at(new)).returncode == 0

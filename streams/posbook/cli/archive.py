@@ -1,5 +1,6 @@
 """`posbook archive`."""
 
+import sys
 from contextlib import closing
 
 from msgspec import to_builtins
@@ -24,8 +25,11 @@ def archive(
     check(loaded)
     from posbook.operations.archive.writing import archive_book
 
+    warnings: list[str] = []
     with closing(Cluster(loaded)) as cluster, display.waiting("archiving") as report:
-        written, latest = archive_book(cluster, report)
+        written, latest = archive_book(cluster, report, warnings.append)
+    for warning in warnings:
+        print(f"posbook: {warning}", file=sys.stderr)
     for manifest in written:
         if as_json:
             display.print_json(to_builtins(manifest))

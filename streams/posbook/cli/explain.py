@@ -114,6 +114,8 @@ def _archived(
     wanted = Wanted(Owner(firm or own_firm, account), symbol, since, everything, is_operator or not loaded.senders)
     with closing(Cluster(loaded)) as cluster:
         found = history_of_book(cluster, wanted)
+    if found.warning:
+        print(f"posbook: {found.warning}", file=sys.stderr)
     for first, last in found.gaps:
         print(f"posbook: the dates {first} to {last} were never archived, and are missing here", file=sys.stderr)
     return found.lines, found.has_more

@@ -24,6 +24,7 @@ from posbook.topology.sequencer.archiving import ARCHIVED, ARCHIVEDS
 
 LAYOUT = 1
 _CLOSES, _CLAIMS = "closes", "claims"
+_NEW_PLACE = "Set archive_to to a new place"
 _MANIFEST_NAME = re.compile(r"([0-9]{6,})_([0-9]{8})\.json")
 
 
@@ -142,16 +143,26 @@ class Catalog:
             raise PosbookError(f"the archive {self.address} has layout {manifest.layout}, which needs a later release")
         return manifest
 
-    def check_belongs_to(self, sequencer: Readable, latest: Manifest | None) -> None:
-        """Raise PosbookError unless it ends with one of this book's closes, and has all that the book relies on."""
+    def check_belongs_to(self, sequencer: Readable, latest: Manifest | None, advice: str = _NEW_PLACE) -> None:
+        """Raise PosbookError unless it ends with one of this book's closes, and has all that the book relies on.
+
+        `advice` is what to do if it is another book's.
+        """
         told, calendar = ARCHIVEDS.get(sequencer, ARCHIVED), CALENDARS.get(sequencer, CALENDAR) or Calendar()
         if latest and latest.close not in calendar.close_ids() and (told is None or told.close != latest.close):
-            raise self._of_another_book(f"its close of {latest.close.date} is not one that this book knows")
+            raise self._of_another_book(f"its close of {latest.close.date} is not one that this book knows", advice)
         if told and told.address == self.address and (latest is None or latest.close.date < told.close.date):
             raise PosbookError(
                 f"the archive {self.address} lacks the close of {told.close.date}, which was written to it."
                 " Mount or restore it, or set archive_to to a new place"
             )
+
+    def left_elsewhere(self, sequencer: Readable) -> str | None:
+        """Return words for where the book has archived instead, if this archive is empty and it has."""
+        told = ARCHIVEDS.get(sequencer, ARCHIVED)
+        if self.dates or told is None:
+            return None
+        return f"this book has archived up to the close of {told.close.date} to {told.address}"
 
     def claim(self, close: CloseId) -> int:
         """Reserve the next ordinal for a close, and return it. The same close may claim it again."""
@@ -171,5 +182,5 @@ class Catalog:
             self.sink().publish(_CLOSES, name, lambda stream: stream.write(json.format(json.encode(manifest)) + b"\n"))
         self.dates.append(manifest.close.date)
 
-    def _of_another_book(self, evidence: str) -> PosbookError:
-        return PosbookError(f"the archive {self.address} is another book's: {evidence}. Set archive_to to a new place")
+    def _of_another_book(self, evidence: str, advice: str = _NEW_PLACE) -> PosbookError:
+        return PosbookError(f"the archive {self.address} is another book's: {evidence}. {advice}")

@@ -8,6 +8,7 @@ from typing import IO, NamedTuple, TypeVar
 
 from msgspec import json
 
+from posbook.book.dates import shifted
 from posbook.book.history import EVERY_FIRM, HistoryLine
 from posbook.book.keys import CALENDAR
 from posbook.book.owner import Owner
@@ -15,6 +16,7 @@ from posbook.book.refusals import Reason
 from posbook.engine.cluster import Cluster
 from posbook.engine.reading import places_of, table_at
 from posbook.engine.transaction import Overlay
+from posbook.errors import PosbookError
 from posbook.operations.archive import index, parquet
 from posbook.operations.archive.catalog import Catalog, Place, index_file, table_file
 from posbook.operations.archive.columns import series_text
@@ -42,25 +44,34 @@ class Wanted(NamedTuple):
 
 
 class Found(NamedTuple):
-    """Lines of a history. With `has_more`, closes were left unopened. `gaps` are dates that were never archived."""
+    """Lines of a history. With `has_more`, closes were left unopened. `gaps` are dates that were never archived.
+
+    `warning` is set if the archive is empty, and the book has archived to another place.
+    """
 
     lines: list[HistoryLine]
     has_more: bool
     gaps: list[tuple[str, str]]
+    warning: str | None = None
 
 
 def history_of_book(cluster: Cluster, wanted: Wanted) -> Found:
     """Return what a book's archive has of a history. Raise PosbookError if it is out of reach, or another book's."""
-    topics = Topics(cluster.settings.prefix)
+    topics, warning = Topics(cluster.settings.prefix), None
     with closing(Catalog(cluster.settings)) as catalog:
         latest, journal = catalog.latest(), places_of(cluster, topics.journal)[0][0]
         if latest is None or latest.journal_id != cluster.describe([journal])[journal][0]:
             # It may be new or this book may be imported. Only the sequencer's table can tell, which takes long to read.
             sequencer = Overlay(None)
             sequencer.writes |= table_at(cluster, (topics.sequencer_changelog, 0), {CALENDAR, ARCHIVED}.__contains__)
-            catalog.check_belongs_to(sequencer, latest)
+            catalog.check_belongs_to(sequencer, latest, "Check --prefix and --config")
+            if elsewhere := catalog.left_elsewhere(sequencer):
+                warning = (
+                    f"the archive {catalog.address} is empty or missing, but {elsewhere}."
+                    " Days that have left the book are missing here; check archive_to"
+                )
         gaps = [] if latest is None else [gap for gap in latest.gaps if gap[1] >= wanted.since]
-        return Found(*history_in(catalog, wanted), gaps)
+        return Found(*history_in(catalog, wanted), gaps, warning)
 
 
 def history_in(catalog: Catalog, wanted: Wanted) -> tuple[list[HistoryLine], bool]:
@@ -73,12 +84,21 @@ def history_in(catalog: Catalog, wanted: Wanted) -> tuple[list[HistoryLine], boo
         closes |= _read(catalog, index_file(each), look_up)
     lines: list[HistoryLine] = []
     has_more = False
-    for ordinal, has_moved in sorted(closes.items()):
+    for ordinal, has_moved in sorted(closes.items(), reverse=True):  # so that an error names the last that is gone
         if ordinal > too_early and (has_moved or wanted.everything):
-            lines += _read(catalog, table_file("postings", dates[ordinal - 1]), partial(_lines_in, wanted))
+            lines[:0] = _lines_of_close(catalog, dates[ordinal - 1], wanted)
         elif ordinal > too_early:
             has_more = True
     return lines, has_more
+
+
+def _lines_of_close(catalog: Catalog, date: str, wanted: Wanted) -> list[HistoryLine]:
+    try:
+        return _read(catalog, table_file("postings", date), partial(_lines_in, wanted))
+    except PosbookError as error:
+        if not isinstance(error.__context__, FileNotFoundError):
+            raise
+        raise PosbookError(f"{error}. If old days were removed on purpose, give --since {shifted(date, 1)}") from None
 
 
 def _read(catalog: Catalog, place: Place, read: Callable[[IO[bytes]], T]) -> T:

@@ -41,16 +41,26 @@ class Outcome(NamedTuple):
     latest: Manifest | None
 
 
-def archive_book(cluster: Cluster, report: Report) -> Outcome:
-    """Archive what is due of a book in Kafka, and tell its sequencer. Producers and workers may be running."""
+def archive_book(cluster: Cluster, report: Report, warn: Report = len) -> Outcome:
+    """Archive what is due of a book in Kafka, and tell its sequencer. Producers and workers may be running.
+
+    `warn` is told if this starts a new archive.
+    """
     topics = Topics(cluster.settings.prefix)
     with closing(Catalog(cluster.settings)) as catalog:
         catalog.latest()  # so that an archive that is down costs no copy of the book
     with copies_at_a_cut(cluster, report) as copies, closing(Catalog(cluster.settings)) as catalog:
+        elsewhere = catalog.left_elsewhere(copies.sequencer)
         outcome = archive_tables(
             catalog, copies.sequencer, copies.keepers, copies.cut.topic_ids[topics.journal], report
         )
         told = ARCHIVEDS.get(copies.sequencer, ARCHIVED)
+        if outcome.written and outcome.written[0].ordinal == 1:
+            kept_from = (CALENDARS.get(copies.sequencer, CALENDAR) or Calendar()).kept_from
+            lacks = f", which lacks any close before {kept_from}, as those days have left the book" if kept_from else ""
+            warn(f"started a new archive at {catalog.address}{lacks}" + (f"; {elsewhere}" if elsewhere else ""))
+        elif elsewhere:
+            warn(f"{catalog.address} would be a new archive: {elsewhere}")
     if outcome.latest is not None and (word := Archived(catalog.address, outcome.latest.close)) != told:
         value = RECORDS.encode([Raw(encode(word))])
         produce_and_wait(new_producer(cluster.settings), topics.gather, value, partition=0)
