@@ -50,7 +50,9 @@ def test_traffic_refusals_and_rebalances_log_only_who_has_which_tasks(workers, f
     assert firm.total() == 100
     second.stop()
     for worker in (first, second):
-        *entries, last = map(json.loads, worker.log.splitlines())
+        warning, *entries, last = map(json.loads, worker.log.splitlines())
+        assert warning["level"] == "warning"
+        assert warning["message"].endswith("so they can create positions: FIRM1, FIRM2")
         assert {(entry["level"], entry["message"].partition(",")[0]) for entry in entries} == {("info", "ready")}
         assert len(entries) <= 3
         assert last["message"] == "stopped"

@@ -7,7 +7,7 @@ from base64 import b64encode
 import pytest
 
 from posbook.formats.tagvalue.writer import write
-from posbook.messages import dictionary
+from posbook.messages import dictionary, unhonoured
 from posbook.messages.message import Dialect, Message, Version
 from posbook.messages.profiles import conform
 from tests.formats.test_histories import history_records
@@ -98,15 +98,28 @@ def test_the_replies_to_requests_with_every_field(verdict, version, tmp_path):
         action = {"PosTransType": "3", "PosMaintAction": "1", "AdjustmentType": "1"}
         request = every_field("AL", pick=pick) | own | action
         values += _replies(book, "AL", request)
-        accepted = request | {"PosReqID": "GOOD", "NoPositions": [{"PosType": "PA", "LongQty": "1"}]}
-        del accepted["OrigPosReqRefID"], accepted["PosMaintRptRefID"]
-        values += _replies(book, "AL", accepted)
+        values += _replies(book, "AL", _acceptable(request, pick))
         values += _replies(book, "AN", every_field("AN", pick=pick) | own)
         values += _replies(book, "AN", own | {"SenderCompID": request["SenderCompID"]} | _parties(request))
     for kind in sorted(dictionary.messages().keys() - {"AL", "AN"}):
         values += _replies(book, kind, every_field(kind))
     assert {value.split(b"\x01")[2] for value in values} >= {b"35=AM", b"35=AO", b"35=AP", b"35=j"}
     assert_valid(verdict, values)
+
+
+def _acceptable(request, pick):
+    """Without what the book refuses, and in a series of its own."""
+    refused = {"OrigPosReqRefID", "PosMaintRptRefID", "ThresholdAmount", "NoPosAmt", *unhonoured._INSTRUMENT}
+    underlying = {
+        name: value for name, value in request["NoUnderlyings"][0].items() if name not in unhonoured._UNDERLYING
+    }
+    return {name: value for name, value in request.items() if name not in refused} | {
+        "PosReqID": "GOOD",
+        "Symbol": f"S{pick}",
+        "NoUnderlyings": [underlying],
+        "NoPartyIDs": request["NoPartyIDs"][:1],
+        "NoPositions": [{"PosType": "PA", "LongQty": "1"}],
+    }
 
 
 def _parties(request):
